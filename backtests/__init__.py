@@ -1,0 +1,1 @@
+"""Runnable studies: the papers' tables, the market study and the speed benchmark."""

@@ -1,0 +1,25 @@
+"""The user's cache folder, and writing a file so that nobody sees half of it."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    """Return the folder for calibrations and compiled code. It may not exist yet."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("RISKFIXK_CACHE_DIR") or user_cache_path("riskfixk"))
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` once the block has finished without error."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp{path.suffix}")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)

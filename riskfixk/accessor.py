@@ -1,0 +1,1 @@
+"""The ``.riskfixk`` accessor on Series and DataFrame."""

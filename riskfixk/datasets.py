@@ -1,0 +1,1 @@
+"""Sample returns, from the data that arch ships."""

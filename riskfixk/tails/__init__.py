@@ -1,0 +1,1 @@
+"""Losses in; VaR, ES and intervals out. Arrays only."""

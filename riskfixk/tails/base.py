@@ -1,0 +1,128 @@
+"""The shape that every tail method shares: many samples in, one value for each out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from riskfixk._types import Floats, Ints, Statuses
+
+Target = Literal["var", "es"]
+Side = Literal["two-sided", "lower", "upper"]
+
+DEFAULT_XI_RANGE = (-0.5, 0.5)
+
+
+class Samples:
+    """A batch of loss samples of one size, which sorts no more than it is asked for.
+
+    Parameters
+    ----------
+    values : ndarray of shape (samples, given)
+        Finite losses in time order, one sample per row.
+    n : int or None
+        Size of the full sample. It exceeds ``given`` when only the largest values were passed
+        or some are censored, and is None when ``h`` was given without ``n``.
+    """
+
+    def __init__(self, values: Floats, n: int | None) -> None:
+        self.values = values
+        self.n = n
+        self._largest = values[:, :0]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def given(self) -> int:
+        """How many values each sample holds."""
+        return int(self.values.shape[1])
+
+    def largest(self, count: int) -> Floats:
+        """Return the ``count`` largest values of each sample, in descending order."""
+        if count > self._largest.shape[1]:
+            cut = self.given - count
+            top = np.partition(self.values, cut, axis=1)[:, cut:] if cut > 0 else self.values
+            self._largest = np.ascontiguousarray(np.sort(top, axis=1)[:, ::-1])
+        return self._largest[:, :count]
+
+    def take(self, rows: Ints) -> "Samples":
+        """Return the batch of these rows alone."""
+        return Samples(self.values[rows], self.n)
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    """How the top of a sample is missing. The default is complete data."""
+
+    censored: int = 0  # this many largest values are absent from the sample
+    censored_at: float | None = None  # and are known to be at least this
+    truncated: float = 0.0  # at most this many values are expected to have gone unrecorded
+    truncated_at: float | None = None  # because they were above this
+    of_truncated_law: bool = False  # aim at the law as recorded, not the law before truncation
+
+    def __bool__(self) -> bool:
+        return self != Incomplete()
+
+
+@dataclass(frozen=True)
+class Query:
+    """What is asked of a method, with every default already settled."""
+
+    h: float  # expected exceedances, in the method's own convention (see Method.h_offset)
+    k: int | None  # None only for a method that uses no k or chooses its own
+    xi_range: tuple[float, float] | None = None  # None: the method's default
+    incomplete: Incomplete = field(default_factory=Incomplete)
+    threshold: float | None = None
+    block_size: int | None = None
+
+
+@dataclass(frozen=True)
+class Points:
+    """VaR and ES for each sample. A value is NaN only where ``status`` says why."""
+
+    var: Floats
+    es: Floats
+    xi: Floats  # generalized Pareto shape of the tail beyond VaR, exact or closest
+    status: Statuses
+    k: Ints | None = None  # set by a method that chose k for each sample
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Interval endpoints for each sample. A value is NaN only where ``status`` says why."""
+
+    low: Floats
+    high: Floats
+    status: Statuses
+    k: Ints | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """What callers need to know of a method in order to treat all methods alike."""
+
+    name: str
+    h_offset: int = 0  # a level becomes h = (n + h_offset)(1 - level)
+    k_rule: Literal["default", "own", "unused"] = "default"
+    beyond_k: int = 1  # order statistics needed below the k largest: 1 for a threshold
+    options: frozenset[str] = frozenset()  # the Query fields and Incomplete fields it accepts
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointMethod(Method):
+    """A method that estimates VaR and ES."""
+
+    compute: Callable[[Samples, Query], Points]
+    # Expected exceedances of one given loss per sample, which lies beyond that sample's VaR.
+    # None: the tail is the generalized Pareto law that VaR, ES and xi define.
+    exceedances: Callable[[Samples, Query, Floats], Floats] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalMethod(Method):
+    """A method that gives a confidence interval; ``compute`` takes the confidence third."""
+
+    compute: Callable[[Samples, Query, float, Target, Side], Bounds]
+    targets: tuple[Target, ...] = ("var", "es")
