@@ -1,8 +1,8 @@
 """The shape that every tail method shares: many samples in, one value for each out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Samples:
     def __init__(self, values: Floats, n: int | None) -> None:
         self.values = values
         self.n = n
+        self.fits: dict[Hashable, Any] = {}  # what methods keep for reuse at another level
         self._largest = values[:, :0]
 
     def __len__(self) -> int:
@@ -108,6 +109,9 @@ class Method:
     k_rule: Literal["default", "own", "unused"] = "default"
     beyond_k: int = 1  # order statistics needed below the k largest: 1 for a threshold
     options: frozenset[str] = frozenset()  # the Query fields and Incomplete fields it accepts
+    whole_sample: bool = False  # True if the largest values alone are not enough
+    # Each sample's estimate of xi where the data reject the assumed range, and NaN elsewhere.
+    xi_evidence: Callable[[Samples, Query], Floats] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

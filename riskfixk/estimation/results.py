@@ -1,0 +1,92 @@
+"""What `estimate` and `interval` return."""
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from riskfixk.tails.base import Side, Target
+
+# A plain value for one sample, an array for a 2-D array of them, a Series for a DataFrame.
+PerSample: TypeAlias = Any
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """VaR and ES of a sample of losses, or of each column of a table.
+
+    Attributes
+    ----------
+    var, es : float
+        Loss amounts in the unit of the input.
+    k : int or None
+        How many of the largest losses, or how many blocks, were used. None if all were.
+    h : float
+        Expected number of losses beyond VaR in a sample of this size.
+    n : int or None
+        Size of the full sample. None if ``h`` was given without it.
+    method : str
+    level : float or None
+        None if ``h`` was given.
+    xi : float
+        Generalized Pareto shape of the tail beyond VaR, exact or closest.
+    status : str
+        "ok" or a short reason for caution.
+    """
+
+    var: PerSample
+    es: PerSample
+    k: PerSample
+    h: PerSample
+    n: PerSample
+    method: str
+    level: float | None
+    xi: PerSample
+    status: PerSample
+
+    def __repr__(self) -> str:
+        return _describe(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Interval:
+    """A confidence interval for the VaR or ES of a sample, or of each column of a table.
+
+    Attributes
+    ----------
+    low, high : float
+        Loss amounts in the unit of the input. The open end of a one-sided bound is infinite.
+    target : {"var", "es"}
+    confidence : float
+    side : {"two-sided", "lower", "upper"}
+    k, h, n, method, level, status
+        As in `Estimate`.
+    """
+
+    low: PerSample
+    high: PerSample
+    target: Target
+    confidence: float
+    side: Side
+    k: PerSample
+    h: PerSample
+    n: PerSample
+    method: str
+    level: float | None
+    status: PerSample
+
+    def __repr__(self) -> str:
+        return _describe(self)
+
+
+def _describe(result: Estimate | Interval) -> str:
+    values = {field.name: getattr(result, field.name) for field in fields(result)}
+    columns = {name: value for name, value in values.items() if np.ndim(value)}
+    settings = ", ".join(
+        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
+        for name, value in values.items()
+        if name not in columns and value is not None
+    )
+    table = f"\n{pd.DataFrame(columns)}" if columns else ""
+    return f"{type(result).__name__}({settings}){table}"

@@ -1,0 +1,57 @@
+"""The one table of tail methods."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import TypeVar
+
+from riskfixk.errors import RiskfixkError
+from riskfixk.tails import empirical, fixedk
+from riskfixk.tails.base import IntervalMethod, Method, PointMethod
+
+POINT_METHODS: Mapping[str, PointMethod] = {
+    method.name: method
+    for method in (
+        *fixedk.POINT_METHODS,
+        empirical.EMPIRICAL,
+    )
+}
+
+INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
+    method.name: method
+    for method in (
+        *fixedk.INTERVAL_METHODS,
+    )
+}
+
+DEFAULT_COMPARISON = (
+    "fixedk",
+    "fixedk-predictive",
+    "weissman",
+    "dhf",
+    "gpd",
+    "empirical",
+    "normal",
+    "student-t",
+)
+
+_M = TypeVar("_M", bound=Method)
+
+
+def point_method(name: str) -> PointMethod:
+    """Return the method of this name that estimates VaR and ES."""
+    return _look_up(name, POINT_METHODS, "point")
+
+
+def interval_method(name: str) -> IntervalMethod:
+    """Return the method of this name that gives confidence intervals."""
+    return _look_up(name, INTERVAL_METHODS, "interval")
+
+
+def _look_up(name: object, table: Mapping[str, _M], kind: str) -> _M:
+    if isinstance(name, str) and name in table:
+        return table[name]
+    close = get_close_matches(str(name).lower(), table, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise RiskfixkError(
+        f"Unknown {kind} method {name!r}.{hint} The {kind} methods are {', '.join(table)}."
+    )
