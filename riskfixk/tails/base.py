@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from riskfixk._types import Floats, Ints, Statuses
+from riskfixk.tails.fitted import Fitted
 
 Target = Literal["var", "es"]
 Side = Literal["two-sided", "lower", "upper"]
@@ -122,6 +123,8 @@ class PointMethod(Method):
     # Expected exceedances of one given loss per sample, which lies beyond that sample's VaR.
     # None: the tail is the generalized Pareto law that VaR, ES and xi define.
     exceedances: Callable[[Samples, Query, Floats], Floats] | None = None
+    # The fitted law of a single sample, for a method that has one to show.
+    fit: Callable[[Samples, Query], Fitted] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

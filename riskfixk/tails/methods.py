@@ -5,14 +5,21 @@ from difflib import get_close_matches
 from typing import TypeVar
 
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails import empirical, fixedk
+from riskfixk.tails import dhf, empirical, fixedk, gpd, normal, student_t, weissman
 from riskfixk.tails.base import IntervalMethod, Method, PointMethod
 
 POINT_METHODS: Mapping[str, PointMethod] = {
     method.name: method
     for method in (
         *fixedk.POINT_METHODS,
+        weissman.WEISSMAN,
+        dhf.DHF,
+        gpd.GPD,
+        gpd.GPD_PWM,
+        gpd.EXPONENTIAL,
         empirical.EMPIRICAL,
+        normal.NORMAL,
+        student_t.STUDENT_T,
     )
 }
 
@@ -20,6 +27,8 @@ INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
     method.name: method
     for method in (
         *fixedk.INTERVAL_METHODS,
+        weissman.WEISSMAN_INTERVAL,
+        dhf.DHF_INTERVAL,
     )
 }
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskfixk._types import Floats, Ints, Statuses, all_ok
-from riskfixk.tails.base import DEFAULT_XI_RANGE, PointMethod, Points, Query, Samples
+from riskfixk._types import OK, Bools, Floats, Ints, Statuses, all_ok
+from riskfixk.errors import RiskfixkError
+from riskfixk.tails.base import DEFAULT_XI_RANGE, PointMethod, Points, Query, Samples, Target
+from riskfixk.tails.fitted import REFITS, Fitted
 from riskfixk.tails.query import MIN_K
 from riskfixk.tails.statuses import (
     BELOW_THRESHOLD,
@@ -18,6 +20,7 @@ from riskfixk.tails.statuses import (
 )
 
 XiRange = tuple[float, float]
+ANY_XI = (-np.inf, np.inf)
 
 # Below this size xi is replaced by it: the formulas then give their limit at 0 to full precision.
 _TINY_XI = 1e-100
@@ -35,6 +38,30 @@ def log_ratio_at(xi: ArrayLike, scales: ArrayLike) -> Floats:
     shape = np.where(np.abs(xi) < _TINY_XI, _TINY_XI, xi)
     with np.errstate(divide="ignore"):
         return np.asarray(np.log1p(np.maximum(shape * scales, -1)) / shape, dtype=np.float64)
+
+
+def growth_slope(xi: ArrayLike, log_ratio: ArrayLike) -> Floats:
+    """Return the derivative of `growth` in xi."""
+    shape = away_from_zero(xi)
+    slope: Floats = (log_ratio * np.exp(shape * log_ratio) - growth(shape, log_ratio)) / shape
+    return slope
+
+
+def away_from_zero(xi: ArrayLike) -> Floats:
+    """Move xi just far enough from 0 for derivatives in xi to survive their cancellation."""
+    return np.where(np.abs(xi) < 1e-6, np.copysign(1e-6, xi), xi)
+
+
+def likelihood_range(xi_range: XiRange) -> XiRange:
+    """Cut a range of xi off just above -1, below which the likelihood has no maximum."""
+    if xi_range[1] <= -0.99:
+        raise RiskfixkError("Maximum likelihood needs xi above -0.99: raise xi_range.")
+    return max(xi_range[0], -0.99), xi_range[1]
+
+
+def at_bound(xi: Floats, xi_range: XiRange) -> Bools:
+    """Mark the shapes that lie at or past an end of their range."""
+    return (xi <= xi_range[0]) | (xi >= xi_range[1])
 
 
 def shape_from_moments(mean: Floats, mean_square: Floats) -> Floats:
@@ -93,8 +120,12 @@ class ParetoTail:
         excess = self.scale * growth(self.xi, self.log_ratio(h))
         var = self.threshold + excess
         es = var + mean_excess(self.scale + self.xi * excess, self.xi)
-        status = flag(flag(self.status, self.xi >= 1, INFINITE_ES), h > self.k, BELOW_THRESHOLD)
-        return Points(var, es, self.xi, status, self.k)
+        return Points(var, es, self.xi, self.status_for(h, "es"), self.k)
+
+    def status_for(self, h: float, target: Target) -> Statuses:
+        """Return the fit's status, with what stands in the way of this target."""
+        status = flag(self.status, (self.xi >= 1) & (target == "es"), INFINITE_ES)
+        return flag(status, h >= self.k, BELOW_THRESHOLD)
 
 
 def mean_excess(scale: Floats, xi: Floats) -> Floats:
@@ -117,11 +148,38 @@ def fitted_tail(fitter: TailFitter, samples: Samples, query: Query) -> ParetoTai
 
 
 def threshold_method(
-    name: str, fitter: TailFitter, options: tuple[str, ...] = ("xi_range", "threshold")
+    name: str,
+    fitter: TailFitter,
+    *,
+    options: tuple[str, ...] = ("xi_range", "threshold"),
+    free: tuple[str, ...] = ("xi", "sigma"),
+    covariance: Callable[[Peaks, ParetoTail], Floats] | None = None,
 ) -> PointMethod:
-    """Return the point method that reads VaR and ES off the tail that ``fitter`` fits."""
-    return PointMethod(
-        name=name,
-        options=frozenset(options),
-        compute=lambda samples, query: fitted_tail(fitter, samples, query).points(query.h),
-    )
+    """Return the point method that reads VaR and ES off the tail that ``fitter`` fits.
+
+    ``covariance`` gives that of (xi, scale) for one sample. Without it, it is simulated.
+    """
+
+    def compute(samples: Samples, query: Query) -> Points:
+        return fitted_tail(fitter, samples, query).points(query.h)
+
+    def fit(samples: Samples, query: Query) -> Fitted:
+        tail = fitted_tail(fitter, samples, query)
+        matrix = np.full((2, 2), np.nan)
+        if tail.status[0] == OK and covariance:
+            matrix = covariance(peaks(samples, query), tail)
+        elif tail.status[0] == OK:
+            matrix = _simulated_covariance(fitter, tail)
+        parameters = np.concatenate([tail.xi, tail.scale, tail.threshold])
+        return Fitted(parameters, np.pad(matrix, (0, 1)), free, int(tail.k[0]), tail.status[0])
+
+    return PointMethod(name=name, options=frozenset(options), compute=compute, fit=fit)
+
+
+def _simulated_covariance(fitter: TailFitter, tail: ParetoTail) -> Floats:
+    k = int(tail.k[0])
+    draws = np.random.default_rng(0).standard_exponential((REFITS, k))
+    losses = tail.threshold + tail.scale * growth(tail.xi, draws)
+    query = Query(h=1, k=None, threshold=float(tail.threshold[0]))
+    refitted = fitter(peaks(Samples(losses, None), query), ANY_XI)
+    return np.cov(refitted.xi, refitted.scale)

@@ -20,13 +20,13 @@ _EXPLANATIONS = {
     'they cross. method="fixedk-predictive" takes both from one law',
     TIED_TAIL: "so many of the values in use are equal that the tail's spread cannot be "
     "estimated. Raise k, or pass censored_at if the losses are capped",
-    XI_AT_BOUND: "the tail shape xi was held at an end of its allowed range, by default "
-    "-0.5 to 0.5. Pass a wider xi_range to lift the bound",
+    XI_AT_BOUND: "the tail shape xi was held at an end of its allowed range. "
+    "Pass a wider xi_range to lift the bound",
     INFINITE_ES: "the tail shape xi is 1 or more, so the tail has no mean",
     NOT_POSITIVE: "this method takes logarithms of the k + 1 largest losses, which must be "
     'positive. Lower k, or use a method such as "fixedk" or "gpd"',
     FEW_EXCESSES: "fewer than 3 losses lie above the threshold. Lower it",
-    BELOW_THRESHOLD: "h exceeds k, so the fitted tail is extended below the losses it was "
+    BELOW_THRESHOLD: "h is k or more, so the fitted tail is extended below the losses it was "
     "fitted to. Raise k or the level",
     BEYOND_SAMPLE: "less than one loss of this size is expected in the sample, and this method "
     "cannot look past the largest. Use a method that extrapolates",

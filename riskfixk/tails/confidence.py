@@ -1,0 +1,58 @@
+"""What the large-sample intervals share: sides, critical values and inverting a test."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskfixk._types import Floats, Ints, Statuses
+from riskfixk.tails.base import Bounds, Side
+from riskfixk.tails.solvers import RowFunction, find_root
+from riskfixk.tails.statuses import NO_FIT, UNBOUNDED, flag
+
+# Stands in for an unknown n. Counts then follow their Poisson limit, which errs on the wide side.
+VAST_SAMPLE = 10**9
+
+_DOUBLINGS = 40
+
+
+def miss_probability(confidence: float, side: Side) -> float:
+    """Return the probability allowed beyond each finite end."""
+    return (1 - confidence) / (2 if side == "two-sided" else 1)
+
+
+def normal_critical(confidence: float, side: Side) -> float:
+    """Return the standard normal critical value."""
+    return float(-ndtri(miss_probability(confidence, side)))
+
+
+def bounds(low: Floats, high: Floats, side: Side, status: Statuses, k: Ints | None) -> Bounds:
+    """Open the end that a one-sided bound does not claim, and name any end not found."""
+    asked = np.array({"two-sided": [low, high], "lower": [low], "upper": [high]}[side])
+    missing = np.isnan(asked).any(axis=0)
+    status = flag(flag(status, missing, NO_FIT), np.isinf(asked).any(axis=0), UNBOUNDED)
+    low = np.where(missing, np.nan, -np.inf if side == "upper" else low)
+    high = np.where(missing, np.nan, np.inf if side == "lower" else high)
+    return Bounds(low, high, status, k)
+
+
+def endpoint(deviance: RowFunction, centre: Floats, step: Floats, critical: float) -> Floats:
+    """Return where a chi-squared(1) statistic first rejects, going from ``centre`` by ``step``.
+
+    The result is infinite where it never does.
+    """
+
+    def rejection(points: Floats, rows: Ints) -> Floats:
+        # The square root is close to linear, which the root finder repays.
+        return np.sqrt(np.maximum(deviance(points, rows), 0)) - critical
+
+    inside, outside = centre.copy(), centre + step
+    rows = np.flatnonzero(np.isfinite(outside))
+    for _ in range(_DOUBLINGS):
+        if not len(rows):
+            break
+        rows = rows[rejection(outside[rows], rows) < 0]
+        inside[rows] = outside[rows]
+        outside[rows] += outside[rows] - centre[rows]
+    outside[rows] = np.nan
+    found = find_root(rejection, inside, outside)
+    found[rows] = np.copysign(np.inf, step[rows])
+    return found

@@ -1,0 +1,22 @@
+"""The fitted law of one sample, as a method hands it to `riskfixk.fit`."""
+
+from dataclasses import dataclass
+
+from riskfixk._types import Floats
+
+PARAMETERS = ("xi", "sigma", "mu")
+
+# Seeded samples from the fitted law, for an estimator whose covariance has no simple formula.
+REFITS = 2000
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A generalized Pareto law above the threshold mu, or a GEV law of block maxima."""
+
+    parameters: Floats  # in the order of PARAMETERS
+    covariance: Floats  # of all three; NaN unless the status is "ok"
+    free: tuple[str, ...]  # the parameters that were estimated
+    k: int
+    status: str
+    block_size: int | None = None  # None for the generalized Pareto law

@@ -1,0 +1,113 @@
+"""Many small problems solved at once. Each row stops by itself, so none depends on another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskfixk._types import Bools, Floats, Ints
+
+Derivatives = tuple[Floats, Floats, Floats]  # value, gradient and Hessian of each row
+Objective = Callable[[Floats, Ints], Derivatives]  # takes the points and the rows they are for
+RowFunction = Callable[[Floats, Ints], Floats]
+
+_MAX_STEPS = 200
+_LAST_GAIN = 1e-9  # a Newton step that promises less than this lands on the minimum
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """Where each row's search ended."""
+
+    point: Floats
+    value: Floats
+    converged: Bools
+
+
+def symmetric(*triangle: Floats) -> Floats:
+    """Stack symmetric matrices from the entries of their upper triangles, row by row."""
+    size = int((2 * len(triangle)) ** 0.5)
+    matrices = np.empty((len(triangle[0]), size, size))
+    places = ((i, j) for i in range(size) for j in range(i, size))
+    for (i, j), entry in zip(places, triangle, strict=True):
+        matrices[:, i, j] = matrices[:, j, i] = entry
+    return matrices
+
+
+@np.errstate(all="ignore")
+def minimize(
+    objective: Objective, start: Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+) -> Minimum:
+    """Find a local minimum in a box by Newton's method, halving the steps that do not descend.
+
+    The objective may be infinite or NaN outside its domain. A row that starts there fails.
+    """
+    low, high = np.asarray(lower), np.asarray(upper)
+    point, trial = start.copy(), start.copy()
+    value, gain = np.full(len(start), np.inf), np.full(len(start), np.inf)
+    step = np.zeros_like(start)
+    rows = np.flatnonzero(np.isfinite(start).all(axis=1))
+    for _ in range(_MAX_STEPS):
+        if not len(rows):
+            break
+        found, gradient, hessian = objective(trial[rows], rows)
+        better = (found <= value[rows]) & np.isfinite(found + hessian.sum(axis=(1, 2)))
+        moved = rows[better]
+        point[moved], value[moved] = trial[moved], found[better]
+        step[rows[~better]] /= 2
+        step[moved], gain[moved] = _newton_step(
+            point[moved], gradient[better], hessian[better], low, high
+        )
+        trial[rows] = np.clip(point[rows] + step[rows], low, high)
+        rows = rows[(gain[rows] > _LAST_GAIN) & (np.abs(step[rows]).max(axis=1) > 1e-12)]
+    point[gain <= _LAST_GAIN] = trial[gain <= _LAST_GAIN]
+    # A search that rounding error stalled within reach of the minimum has also found it.
+    return Minimum(point, value, gain < 1e3 * _LAST_GAIN)
+
+
+def _newton_step(
+    point: Floats, gradient: Floats, hessian: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Return a step that stays in the box, and the gain that the full step promises."""
+    size = point.shape[1]
+    free = ~(((point <= low) & (gradient >= 0)) | ((point >= high) & (gradient <= 0)))
+    gradient = gradient * free
+    hessian = np.where(free[:, :, None] & free[:, None, :], hessian, np.eye(size))
+    minors = [np.linalg.det(hessian[:, :i, :i]) for i in range(2, size + 1)]
+    convex = np.min([hessian[:, 0, 0], *minors], axis=0) > 1e-12
+
+    step = np.empty_like(point)
+    step[convex] = -np.linalg.solve(hessian[convex], gradient[convex, :, None])[:, :, 0]
+    if not convex.all():
+        curvatures, axes = np.linalg.eigh(hessian[~convex])
+        along = (axes * gradient[~convex, :, None]).sum(axis=1) / (np.abs(curvatures) + 1e-8)
+        step[~convex] = -(axes * along[:, None, :]).sum(axis=2)
+
+    room = np.where(step > 0, high - point, point - low)
+    # A hair past the wall, so that clipping puts the point exactly on it.
+    reach = np.where(room > 0, np.minimum(room * (1 + 1e-9) + 1e-11, 2), np.inf)
+    fraction = np.minimum((reach / np.abs(step)).min(axis=1), 1)
+    return step * fraction[:, None], -(gradient * step).sum(axis=1)
+
+
+@np.errstate(all="ignore")
+def find_root(function: RowFunction, one_end: Floats, other_end: Floats) -> Floats:
+    """Find a zero between two ends by the Illinois method; NaN where they enclose none."""
+    rows = np.flatnonzero(np.isfinite(one_end + other_end))
+    a, b = one_end[rows], other_end[rows]
+    at_a, at_b = function(a, rows), function(b, rows)
+    root = np.full(len(one_end), np.nan)
+    going = ((at_a <= 0) & (at_b >= 0)) | ((at_a >= 0) & (at_b <= 0))
+    for _ in range(_MAX_STEPS):
+        rows, a, b, at_a, at_b = (each[going] for each in (rows, a, b, at_a, at_b))
+        if not len(rows):
+            break
+        share = at_b / (at_b - at_a)
+        root[rows] = new = b + np.where(np.isfinite(share + at_a), share, 0.5) * (a - b)
+        at_new = function(new, rows)
+        crossed = (at_new > 0) != (at_b > 0)
+        a, at_a = np.where(crossed, b, a), np.where(crossed, at_b, at_a / 2)
+        b, at_b = new, at_new
+        going = (np.abs(at_b) > 1e-8) & (np.abs(a - b) > 1e-10 * np.abs(b))
+    return root
