@@ -1,0 +1,142 @@
+"""Where tasks run: in this thread, in a pool of our own, or on the user's executor."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from numbers import Integral
+from typing import Any, TypeVar
+
+from riskfixk.errors import RiskfixkError
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+_CLUSTER_BACKLOG = 512  # tasks in flight on an executor whose size we cannot know
+
+
+@dataclass(frozen=True)
+class Workers:
+    """An executor, or None for this thread, and how many tasks to give it at a time."""
+
+    executor: Executor | None
+    backlog: int
+
+    def run(
+        self, function: Callable[[_In], _Out], tasks: Iterable[_In]
+    ) -> Generator[tuple[_In, Future[_Out]], None, None]:
+        """Yield each task with its finished future. Closing the iterator cancels what is left."""
+        submit = _run_here if self.executor is None else self.executor.submit
+        waiting = iter(tasks)
+        running: dict[Future[_Out], _In] = {}
+        try:
+            while True:
+                for task in islice(waiting, self.backlog - len(running)):
+                    running[submit(function, task)] = task
+                if not running:
+                    return
+                # Without a timeout, Ctrl-C cannot interrupt the wait on Windows.
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future
+        finally:
+            for future in running:
+                future.cancel()
+
+
+def _run_here(function: Callable[[_In], _Out], task: _In) -> Future[_Out]:
+    future: Future[_Out] = Future()
+    try:
+        future.set_result(function(task))
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
+def count_jobs(n_jobs: int | None, executor: object, holds_gil: bool) -> int:
+    """Return how many threads or processes of our own to use."""
+    if executor is not None and n_jobs is not None:
+        raise RiskfixkError("An executor has its own workers: pass n_jobs or executor, not both.")
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    if n_jobs is None:
+        # Threads cannot speed up arch, and processes must be asked for: they rerun a script
+        # that lacks a __main__ guard.
+        return 1 if holds_gil else cores
+    if (
+        isinstance(n_jobs, bool)
+        or not isinstance(n_jobs, Integral)
+        or (n_jobs < 1 and n_jobs != -1)
+    ):
+        raise RiskfixkError(f"n_jobs must be at least 1, or -1 for every core, not {n_jobs!r}.")
+    return cores if n_jobs == -1 else int(n_jobs)
+
+
+@contextmanager
+def open_workers(jobs: int, executor: Any, holds_gil: bool) -> Iterator[Workers]:
+    """Yield the user's executor or Dask client, left open afterwards, or else a pool of our own."""
+    if executor is not None:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)  # spares Dask from hashing every task
+        if not hasattr(executor, "submit"):
+            raise RiskfixkError(
+                "executor must be a concurrent.futures executor or a dask.distributed.Client, "
+                f"not {executor!r}."
+            )
+        yield Workers(executor, _CLUSTER_BACKLOG)
+    elif jobs == 1:
+        yield Workers(None, 1)
+    else:
+        pool = (
+            ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+            if holds_gil
+            else ThreadPoolExecutor(jobs, thread_name_prefix="riskfixk")
+        )
+        try:
+            yield Workers(pool, 4 * jobs)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread from the first task's start to the last task's end."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._undo = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._undo.close()
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()  # slow to build: it inspects every loaded library
+
+
+one_blas_thread = _BlasLimit()

@@ -1,0 +1,1 @@
+"""Windows of returns in; mu, sigma and standardized residuals out."""
