@@ -50,6 +50,12 @@ def flags(column: pd.Series) -> pd.Series:
     return words.isin(_YES)
 
 
+def holds_dates(values: pd.Index) -> bool:
+    if values.inferred_type == "string":
+        return len(values) > 0 and bool(values.str.match(r"\d{4}-\d\d-\d\d").all())
+    return values.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
 def dates(column: pd.Series) -> pd.Series:
     """Return timestamps, or the numbers themselves where days are only numbered."""
     if isinstance(column.dtype, pd.PeriodDtype):

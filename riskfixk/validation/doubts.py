@@ -1,13 +1,13 @@
 """Things about a forecast table that the reader of its backtest must be told."""
 
-import numpy as np
 import pandas as pd
 
 from riskfixk.validation.record import counted
 from riskfixk.validation.schedule import describe, series_numbers
+from riskfixk.validation.signs import implausible
 
 _FEWEST_DAYS = 20
-_UNIT_RATIO = 50
+_UNIT_RATIO = 10
 
 
 def doubts(table: pd.DataFrame) -> list[str]:
@@ -25,16 +25,21 @@ def doubts(table: pd.DataFrame) -> list[str]:
         "VaR or the realized value is missing on {count}, first for {first}: the tests leave "
         "these days out, and the regulatory counts take them as exceptions.",
     )
+    report(
+        implausible(table, var) & (var < 0),
+        "VaR is negative on {count}, first for {first}, and exceeded on most: check its sign.",
+    )
     report(table["ES"] < var, "ES is below VaR on {count}, first for {first}.")
 
-    sizes = pd.DataFrame({"var": var.abs(), "move": realized.abs()}).replace(0, np.nan)
+    # Percent against decimals, or thousands against units. VaR is set against the larger moves,
+    # because a skewed P&L can be tiny on a typical day.
+    sizes = pd.DataFrame({"var": var.abs(), "move": realized.abs()})
     by_series = sizes.groupby(series_numbers(table))
-    typical, days = by_series.transform("median"), by_series["move"].transform("count")
-    scale = typical["var"] / typical["move"]
-    largest = by_series["move"].transform("max")
+    typical, moves = by_series["var"].transform("median"), by_series["move"]
+    too_large = typical > _UNIT_RATIO * moves.transform("max")
+    too_small = _UNIT_RATIO * typical < moves.transform("median")
     report(
-        (days >= _FEWEST_DAYS)
-        & ((scale < 2 / _UNIT_RATIO) | (scale > 2 * _UNIT_RATIO) & (typical["var"] > 5 * largest)),
+        (moves.transform("count") >= _FEWEST_DAYS) & (too_large | too_small),
         "VaR and the realized values differ so much in size for {first} that they may be in "
         "different units.",
     )

@@ -189,7 +189,7 @@ def evaluate(
     calendar: Iterable[Any] | None = None,
     waived: Iterable[Any] | Mapping[Any, Iterable[Any]] | None = None,
     significance: float = 0.05,
-    simulations: int = 1999,
+    simulations: int = 999,
     seed: int = 0,
 ) -> Evaluation:
     """Backtest one-day VaR and ES forecasts, ours or anybody's.
@@ -200,7 +200,8 @@ def evaluate(
         Needs ``realized`` (return or P&L, negative for a loss) and ``VaR`` (a loss amount,
         forecast for that same row), in any letter case. Also read are ``date`` (or the index),
         ``asset``, ``method``, ``level``, ``ES``, ``sigma``, ``tail_shape``, ``tail_probability``,
-        ``reference``, ``hypothetical``, ``risk_theoretical``, ``waived`` and ``standardised``.
+        ``reference_law``, ``waived``, ``standardised``, and the P&L series ``actual`` (by default
+        ``realized``), ``hypothetical`` and ``risk_theoretical``.
     level : float, optional
         The level of VaR, such as 0.99. With a ``level`` column, it selects that level's rows.
     sign : {"positive", "negative"}, optional
@@ -214,7 +215,7 @@ def evaluate(
     significance : float
         The largest chance that the verdict rejects a correct model.
     simulations, seed : int
-        Draws behind each simulated p-value (fewer beyond 1,000 exceptions), and their seed.
+        Draws behind each simulated p-value (fewer beyond 2,000 exceptions), and their seed.
 
     Returns
     -------
@@ -225,10 +226,10 @@ def evaluate(
     notes: list[str] = []
     table = tidy(forecasts, level, notes)
     if sign == "negative":
-        table = signs.negated(table)
-        notes.append("VaR is stored as a negative number, and was turned into a loss amount.")
+        table = signs.as_loss_amounts(table, sign, notes)
     if sign != "positive" and not forecasts.attrs.get(signs.SETTLED):
         signs.refuse_negated(table)
+    signs.refuse_opposed_es(table)
     table = with_options(table, notes, calendar=calendar, waived=waived, reference=reference)
     table = schedule.without_warm_up(table, notes)
     table["exception"] = -table["realized"] > table["VaR"]

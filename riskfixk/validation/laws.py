@@ -102,7 +102,7 @@ class Tail:
 
 
 def stated_law(record: Record) -> Reference | None:
-    names = record.rows["reference"].dropna() if "reference" in record.rows else ()
+    names = record.rows["reference_law"].dropna() if "reference_law" in record.rows else ()
     return next((Reference.parse(name) for name in names), None)
 
 

@@ -21,7 +21,7 @@ class Settings:
     """How the verdict and the simulated p-values are reached."""
 
     significance: float = 0.05
-    simulations: int = 1999
+    simulations: int = 999
     seed: int = 0
 
     def histories(self, size: float) -> int:

@@ -45,7 +45,8 @@ def zone(count: Ints | int, days: int, level: float) -> Any:
 
 def _losses(record: Record) -> dict[str, Floats]:
     """Return the P&L series that this desk reports, as losses."""
-    both = {"actual": record.loss, "hypothetical": -record.column("hypothetical")}
+    actual = -record.column("actual") if "actual" in record.rows else record.loss
+    both = {"actual": actual, "hypothetical": -record.column("hypothetical")}
     return {name: x for name, x in both.items() if not np.isnan(x).all()} or {"actual": record.loss}
 
 

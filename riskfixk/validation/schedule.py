@@ -44,7 +44,7 @@ def in_order(table: pd.DataFrame) -> pd.DataFrame:
 
 def without_warm_up(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Drop each series' rows before its first day with both a VaR and a P&L."""
-    has_pnl = table.filter(["realized", "hypothetical"]).notna().any(axis=1)
+    has_pnl = table.filter(["realized", "actual", "hypothetical"]).notna().any(axis=1)
     by_series = (table["VaR"].notna() & has_pnl).groupby(series_numbers(table))
     warm_up = ~by_series.cummax() & by_series.transform("any")
     if warm_up.any():
@@ -93,7 +93,7 @@ def on_calendar(table: pd.DataFrame, calendar: object, notes: list[str]) -> pd.D
 
 
 def with_shift(table: pd.DataFrame, shift: int, notes: list[str]) -> pd.DataFrame:
-    """Move each forecast ``shift`` rows later, from the day it was computed to the day it is for."""
+    """Move each forecast from the day it was computed to the day it is for."""
     moved = table.filter(FORECAST_COLUMNS).groupby(series_numbers(table)).shift(shift)
     notes.append(f"Each VaR and ES is compared with the P&L {counted(shift, 'row')} later.")
     return table.assign(**{str(name): moved[name] for name in moved})

@@ -11,10 +11,10 @@ from riskfixk.validation.record import KEY, counted
 
 _NUMBERS = (
     *schedule.FORECAST_COLUMNS,
-    *("realized", "hypothetical", "risk_theoretical", "tail_probability"),
+    *("realized", "actual", "hypothetical", "risk_theoretical", "tail_probability"),
 )
 _FLAGS = ("waived", "standardised")
-_NAMES = {cells.plain(name): name for name in ("date", *KEY, *_NUMBERS, *_FLAGS, "reference")}
+_NAMES = {cells.plain(name): name for name in ("date", *KEY, *_NUMBERS, *_FLAGS, "reference_law")}
 _UNNAMED = {"asset": "returns", "method": "model"}
 
 
@@ -31,17 +31,11 @@ def with_index_as_columns(frame: object) -> pd.DataFrame:
     table.attrs = {}  # pandas would copy them at every step
     for position, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(position)
-        if _holds_dates(values):
+        if cells.holds_dates(values):
             name = "date"
         if name is not None and cells.plain(name) not in map(cells.plain, table.columns):
             table[name] = values
     return table
-
-
-def _holds_dates(values: pd.Index) -> bool:
-    if values.inferred_type == "string":
-        return bool(values.str.match(r"\d{4}-\d\d-\d\d").all())
-    return values.inferred_type in ("datetime64", "datetime", "date", "period")
 
 
 def tidy(frame: object, level: float | None, notes: list[str]) -> pd.DataFrame:
@@ -146,8 +140,8 @@ def with_options(
     if waived is not None:
         table = schedule.with_waivers(table, waived, notes)
     if reference is not None:
-        table = table.assign(reference=str(Reference.parse(reference)))
-    elif "reference" in table:
-        for name in table["reference"].dropna().unique():
+        table = table.assign(reference_law=str(Reference.parse(reference)))
+    elif "reference_law" in table:
+        for name in table["reference_law"].dropna().unique():
             Reference.parse(name)
     return table
