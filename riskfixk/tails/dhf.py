@@ -24,7 +24,8 @@ def _fit(peaks: Peaks, xi_range: XiRange) -> ParetoTail:
     tied = variance <= 1e-12 * second
     negative_part = 1 - np.divide(second, 2 * variance, out=np.ones_like(first), where=~tied)
     xi = np.clip(first + negative_part, *xi_range)
-    scale = peaks.threshold * first * (1 - negative_part)
+    # A bound that moves xi moves its negative part too, or a light tail's scale would be too large.
+    scale = peaks.threshold * first * (1 - np.minimum(xi - first, 0.5))
     status = flag(flag(status, tied, TIED_TAIL), at_bound(xi, xi_range), XI_AT_BOUND)
     return ParetoTail(peaks.threshold, peaks.k, scale, xi, status)
 

@@ -5,7 +5,19 @@ from difflib import get_close_matches
 from typing import TypeVar
 
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails import dhf, empirical, fixedk, gpd, normal, student_t, weissman
+from riskfixk.tails import (
+    dhf,
+    empirical,
+    fixedk,
+    gardes_maistre,
+    gev,
+    gpd,
+    gpd_profile,
+    normal,
+    peng_qi,
+    student_t,
+    weissman,
+)
 from riskfixk.tails.base import IntervalMethod, Method, PointMethod
 
 POINT_METHODS: Mapping[str, PointMethod] = {
@@ -17,6 +29,10 @@ POINT_METHODS: Mapping[str, PointMethod] = {
         gpd.GPD,
         gpd.GPD_PWM,
         gpd.EXPONENTIAL,
+        gev.GEV,
+        gev.GEV_PWM,
+        gev.GUMBEL,
+        gev.GUMBEL_PWM,
         empirical.EMPIRICAL,
         normal.NORMAL,
         student_t.STUDENT_T,
@@ -29,6 +45,11 @@ INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
         *fixedk.INTERVAL_METHODS,
         weissman.WEISSMAN_INTERVAL,
         dhf.DHF_INTERVAL,
+        gpd_profile.GPD_PROFILE,
+        gardes_maistre.GARDES_MAISTRE,
+        gardes_maistre.GARDES_MAISTRE_BR,
+        peng_qi.PENG_QI_LR,
+        peng_qi.PENG_QI_TILTING,
     )
 }
 

@@ -40,7 +40,10 @@ def _sample_means(values: Floats, rows: Ints, point: Floats) -> Floats:
         z *= r
         sums[1, part], sums[2, part] = r.sum(axis=1), np.einsum("ij,ij->i", r, r)
         sums[3, part], sums[4, part] = z.sum(axis=1), np.einsum("ij,ij->i", z, r)
-        sums[0, part] = np.log(r, out=r).sum(axis=1)
+        # Logarithms are the dearest step, so take one for every four values.
+        quarter = r.shape[1] // 4
+        products = r[:, : 4 * quarter].reshape(len(r), 4, quarter).prod(axis=1)
+        sums[0, part] = np.log(products).sum(axis=1) + np.log(r[:, 4 * quarter :]).sum(axis=1)
     means: Floats = sums / values.shape[1]
     return means
 
