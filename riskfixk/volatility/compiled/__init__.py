@@ -7,9 +7,6 @@ from riskfixk.volatility.compiled.likelihood import ALPHA, BETA, CONST, DOWN, OM
 from riskfixk.volatility.compiled.loading import compiled_kernel
 from riskfixk.volatility.model import Fits, Model
 
-_GUESSES = np.array([[0.08, 0.9], [0.1, 0.4], [0.02, 0.97]])
-_CLEAR_GAIN = 30.0
-
 
 def fit(returns: Floats, starts: Ints, n: int, ahead: int, model: Model) -> Fits:
     """Fit the ``n`` returns from each start, and filter ``ahead`` more."""
@@ -22,7 +19,7 @@ def fit(returns: Floats, starts: Ints, n: int, ahead: int, model: Model) -> Fits
     theta, scale = np.empty((len(starts), SIZE)), np.empty(len(starts))
     inputs = np.array(returns, dtype=np.float64), starts.astype(np.int64), count, estimated
     outputs = theta, fits.gain, scale, fits.mu, fits.sigma, fits.residuals
-    compiled_kernel()(*inputs, _GUESSES, _CLEAR_GAIN, *outputs, np.zeros(1))
+    compiled_kernel()(*inputs, *outputs)
 
     if model.asymmetric:  # to arch's alpha and gamma
         theta[:, DOWN] = 2 * (theta[:, DOWN] - theta[:, ALPHA])

@@ -10,6 +10,7 @@ from riskfixk.volatility.compiled.likelihood import (
     BETA,
     CONST,
     DOWN,
+    GRADIENT,
     OMEGA,
     PHI,
     SIZE,
@@ -18,6 +19,16 @@ from riskfixk.volatility.compiled.likelihood import (
     inner,
 )
 from riskfixk.volatility.compiled.newton import WORK_ROWS, newton_step
+
+# Where to start ALPHA and BETA: a typical market, short memory, a slow drift in variance, and
+# between the first two. The likelihood has several modes when it is not far above that of a
+# constant variance, as in most short windows, so the search goes on until the gain is clear.
+_GUESSES = ((0.06, 0.92), (0.2, 0.05), (0.001, 0.998), (0.1, 0.8))
+_CLEAR_GAIN = 30.0
+
+# Fisher scoring is cheaper than Newton's method and better far from the answer. It can also leap
+# past a nearby mode, so only the first search opens with it.
+_SCORING_STEPS = 2
 
 # Newton's method converges quadratically, so the step taken after this test all but ends it.
 _TOLERANCE = 1e-6
@@ -28,25 +39,11 @@ _ROUNDING = 1e-9
 _CENTER, _SCALE, _BACKCAST, _OLS_CONST, _OLS_PHI = range(5)
 
 
-def fit_windows(
-    returns,
-    starts,
-    count,
-    estimated,
-    guesses,
-    clear_gain,
-    parameters,
-    gain,
-    scale,
-    mu,
-    sigma,
-    residuals,
-    dbg,
-):
+def fit_windows(returns, starts, count, estimated, parameters, gain, scale, mu, sigma, residuals):
     """Fit ``count`` observations from each start and fill the last six arrays.
 
-    ``estimated`` marks the parameters of the model, and each row of ``guesses`` is a first ALPHA
-    and BETA. ``gain`` is the log-likelihood above a constant variance, NaN if nothing converged.
+    ``estimated`` marks the parameters of the model. ``gain`` is the log-likelihood above that of
+    a constant variance, and NaN where no search converged.
     """
     asymmetric, lags = estimated[DOWN], 1 if estimated[PHI] else 0
     total = residuals.shape[1]
@@ -54,7 +51,7 @@ def fit_windows(
     adjoint, window = np.zeros((count, WIDTH)), np.zeros((5, WIDTH))
     theta, best = np.zeros((SIZE, WIDTH)), np.zeros((SIZE, WIDTH))
     state = np.zeros((3, WIDTH))
-    value, lowest, running = state[0], state[1], state[2]
+    value, running, lowest = state[0], state[1], state[2]
 
     for first in range(0, len(starts), WIDTH):
         used = min(WIDTH, len(starts) - first)
@@ -66,8 +63,8 @@ def fit_windows(
         _standardize(y, count, estimated, window)
         backcast = load(window, _BACKCAST)
 
-        for guess in range(len(guesses)):
-            alpha, beta = guesses[guess, 0], guesses[guess, 1]
+        for guess in range(len(_GUESSES)):
+            alpha, beta = _GUESSES[guess]
             store(theta, CONST, load(window, _OLS_CONST))
             store(theta, PHI, load(window, _OLS_PHI))
             store(theta, OMEGA, spread(1.0 - alpha - beta))
@@ -75,10 +72,9 @@ def fit_windows(
             store(theta, DOWN, spread(0.5 * alpha if asymmetric else 0.0))
             store(theta, BETA, spread(beta))
             for lane in range(WIDTH):
-                running[lane] = 0.0 if 0.5 * (count - lowest[lane]) > clear_gain else 1.0
-            dbg[0] += _minimize(
-                y, count, backcast, estimated, theta, value, running, precision, adjoint
-            )
+                running[lane] = 0.0 if 0.5 * (count - lowest[lane]) > _CLEAR_GAIN else 1.0
+            scoring = 0 if guess else _SCORING_STEPS
+            _minimize(y, count, backcast, estimated, scoring, theta, state, precision, adjoint)
             for lane in range(WIDTH):
                 # The margin keeps rounding from choosing between two finds of one maximum.
                 if value[lane] < lowest[lane] - _TOLERANCE:
@@ -144,28 +140,26 @@ def _standardize(y, count, estimated, window):
 
 
 @inner
-def _minimize(y, count, backcast, estimated, theta, value, running, precision, adjoint):
+def _minimize(y, count, backcast, estimated, scoring, theta, state, precision, adjoint):
     """Move each running lane of theta to a local minimum, whose deviance goes in ``value``.
 
     A lane that has converged waits, unchanged, for the rest. Any other ends with a value of inf.
     """
     trial, steps, found = np.zeros((SIZE, WIDTH)), np.zeros((SIZE, WIDTH)), np.zeros((1, WIDTH))
-    gradient, hessian = np.zeros((SIZE, WIDTH)), np.zeros((SIZE * SIZE, WIDTH))
-    work = np.zeros((WORK_ROWS, SIZE))
+    slopes, work = np.zeros((GRADIENT + SIZE, WIDTH)), np.zeros((WORK_ROWS, SIZE))
+    value, running = state[0], state[1]
     asymmetric, left = estimated[DOWN], 0
     for lane in range(WIDTH):
         value[lane] = np.inf
         left += running[lane] != 0
 
-    its = 0
-    for _ in range(_MOST_STEPS):
+    for iteration in range(_MOST_STEPS):
         if not left:
             break
-        its += 1
         for i in range(SIZE):
             store(trial, i, load(theta, i) + load(steps, i))
         store(found, 0, deviance(y, count, trial, backcast, asymmetric, precision))
-        fresh = False
+        exact, fresh = iteration >= scoring, False
         for lane in range(WIDTH):
             if not running[lane]:
                 continue
@@ -175,14 +169,14 @@ def _minimize(y, count, backcast, estimated, theta, value, running, precision, a
                 continue
             if not fresh:
                 derivatives(
-                    y, count, trial, backcast, asymmetric, precision, adjoint, gradient, hessian
+                    y, count, trial, backcast, asymmetric, exact, precision, adjoint, slopes
                 )
                 fresh = True
             value[lane] = found[0, lane]
             for i in range(SIZE):
                 theta[i, lane] = trial[i, lane]
-            fall = newton_step(theta, gradient, hessian, lane, estimated, steps, work)
-            if not fall > _TOLERANCE:
+            fall = newton_step(theta, slopes, lane, estimated, steps, work)
+            if np.isnan(fall) or (exact and fall < _TOLERANCE):
                 running[lane] = 0.0
                 left -= 1
                 value[lane] = np.inf if np.isnan(fall) else value[lane] - 0.5 * fall
@@ -191,4 +185,3 @@ def _minimize(y, count, backcast, estimated, theta, value, running, precision, a
     for lane in range(WIDTH):
         if running[lane]:
             value[lane] = np.inf
-    return its

@@ -20,7 +20,7 @@ from riskfixk.volatility.compiled.lanes import if_negative, load, log, registers
 
 CONST, PHI, OMEGA, ALPHA, BETA, DOWN = range(6)
 SIZE = 6
-_SQUARE = SIZE * SIZE
+GRADIENT = SIZE * SIZE  # the row of ``slopes`` where the gradient starts
 
 # Variances are multiplied in runs to save logarithms. None is below 1e-8, so no run underflows.
 _RUN = 32
@@ -54,28 +54,36 @@ def deviance(y, count, theta, backcast, asymmetric, precision):
 
 
 @inner
-def derivatives(y, count, theta, backcast, asymmetric, precision, adjoint, gradient, hessian):
-    """Fill the gradient and Hessian of the deviance, given the ``precision`` at ``theta``."""
-    # adjoint[t] is the total derivative of the deviance by s[t + 1]. With it the Hessian needs
-    # no recursion for the second derivatives of s.
-    const, phi, beta = load(theta, CONST), load(theta, PHI), load(theta, BETA)
-    later = spread(0.0)
-    for t in range(count - 1, -1, -1):
-        store(adjoint, t, later)
-        e, r = load(y, t + 1) - const - phi * load(y, t), load(precision, t)
-        later = beta * later + r * (1.0 - e * e * r)
-    # A constant size lets the compiler unroll the loops over parameters.
-    if asymmetric:
-        _accumulate(SIZE, y, count, theta, backcast, precision, adjoint, gradient, hessian)
+def derivatives(y, count, theta, backcast, asymmetric, exact, precision, adjoint, slopes):
+    """Fill ``slopes`` with the Hessian, row by row, and then the gradient of the deviance.
+
+    ``precision`` must be that at ``theta``. Unless ``exact``, the Hessian is the expected one.
+    """
+    if exact:
+        # adjoint[t] is the total derivative of the deviance by s[t + 1]. With it the Hessian
+        # needs no recursion for the second derivatives of s.
+        const, phi, beta = load(theta, CONST), load(theta, PHI), load(theta, BETA)
+        later = spread(0.0)
+        for t in range(count - 1, -1, -1):
+            store(adjoint, t, later)
+            e, r = load(y, t + 1) - const - phi * load(y, t), load(precision, t)
+            later = beta * later + r * (1.0 - e * e * r)
+    # With constants here the compiler unrolls the loops over parameters and drops unused terms.
+    if asymmetric and exact:
+        _accumulate(SIZE, 1, y, count, theta, backcast, precision, adjoint, slopes)
+    elif asymmetric:
+        _accumulate(SIZE, 0, y, count, theta, backcast, precision, adjoint, slopes)
+    elif exact:
+        _accumulate(SIZE - 1, 1, y, count, theta, backcast, precision, adjoint, slopes)
     else:
-        _accumulate(SIZE - 1, y, count, theta, backcast, precision, adjoint, gradient, hessian)
+        _accumulate(SIZE - 1, 0, y, count, theta, backcast, precision, adjoint, slopes)
 
 
 @_inlined
-def _accumulate(size, y, count, theta, backcast, precision, adjoint, gradient, hessian):
+def _accumulate(size, exact, y, count, theta, backcast, precision, adjoint, slopes):
     const, phi, omega = load(theta, CONST), load(theta, PHI), load(theta, OMEGA)
     alpha, beta, down = load(theta, ALPHA), load(theta, BETA), load(theta, DOWN)
-    g, h = registers(SIZE), registers(_SQUARE)
+    g, h = registers(SIZE), registers(GRADIENT)
     ds, mixed = registers(SIZE), registers(SIZE)
     s = omega + (alpha + down + beta) * backcast
     ds[OMEGA] = spread(1.0)
@@ -90,30 +98,32 @@ def _accumulate(size, y, count, theta, backcast, precision, adjoint, gradient, h
         # Terms that pass through s[t]. mixed[i] is the second derivative by s[t] and parameter i.
         square, by_e = e * e, (e + e) * r
         by_s = r * (1.0 - square * r)
-        by_s_twice = r * (r - 2.0 * by_s)
+        by_s_twice = r * (r - 2.0 * by_s) if exact else r * r
         mixed[CONST], mixed[PHI], mixed[BETA] = by_e * r, by_e * r * lag, later
         for i in range(size):
             g[i] += by_s * ds[i]
             weight = by_s_twice * ds[i]
-            if i <= PHI or i == BETA:
+            if exact and (i <= PHI or i == BETA):
                 weight += mixed[i]
             for j in range(size):
                 if j <= i:
                     h[i * SIZE + j] += weight * ds[j]
-                    if j <= PHI or j == BETA:
+                    if exact and (j <= PHI or j == BETA):
                         h[i * SIZE + j] += mixed[j] * ds[i]
 
         # Terms that pass through e[t] alone.
-        by_e_twice, by_e_and_a = 2.0 * (r + a * later), (e + e) * later
+        by_e_twice = 2.0 * (r + a * later if exact else r)
         g[CONST] -= by_e
         g[PHI] -= by_e * lag
         h[CONST * SIZE + CONST] += by_e_twice
         h[PHI * SIZE + CONST] += by_e_twice * lag
         h[PHI * SIZE + PHI] += by_e_twice * lag * lag
-        h[ALPHA * SIZE + CONST] -= by_e_and_a * rise
-        h[ALPHA * SIZE + PHI] -= by_e_and_a * rise * lag
-        h[DOWN * SIZE + CONST] -= by_e_and_a * fall
-        h[DOWN * SIZE + PHI] -= by_e_and_a * fall * lag
+        if exact:
+            by_e_and_a = (e + e) * later
+            h[ALPHA * SIZE + CONST] -= by_e_and_a * rise
+            h[ALPHA * SIZE + PHI] -= by_e_and_a * rise * lag
+            h[DOWN * SIZE + CONST] -= by_e_and_a * fall
+            h[DOWN * SIZE + PHI] -= by_e_and_a * fall * lag
 
         slope = a * (e + e)
         ds[CONST] = beta * ds[CONST] - slope
@@ -125,6 +135,6 @@ def _accumulate(size, y, count, theta, backcast, precision, adjoint, gradient, h
         s = beta * s + (omega + a * square)
 
     for i in range(size):
-        store(gradient, i, g[i])
+        store(slopes, GRADIENT + i, g[i])
         for j in range(size):
-            store(hessian, i * SIZE + j, h[max(i, j) * SIZE + min(i, j)])
+            store(slopes, i * SIZE + j, h[max(i, j) * SIZE + min(i, j)])

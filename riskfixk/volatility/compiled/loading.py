@@ -15,8 +15,8 @@ from riskfixk._storage import cache_folder
 from riskfixk.volatility.compiled.kernel import fit_windows
 
 _SIGNATURE = (
-    "void(f8[::1], i8[::1], i8, b1[::1], f8[:, ::1], f8,"
-    " f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1])"
+    "void(f8[::1], i8[::1], i8, b1[::1],"
+    " f8[:, ::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])"
 )
 _SOURCES = Path(__file__).parent
 _LOCK = threading.Lock()

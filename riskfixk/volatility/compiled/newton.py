@@ -8,7 +8,7 @@ largest of them in terms of the others leaves simple bounds on all that remain.
 
 import numpy as np
 
-from riskfixk.volatility.compiled.likelihood import ALPHA, BETA, DOWN, OMEGA, SIZE, inner
+from riskfixk.volatility.compiled.likelihood import ALPHA, BETA, DOWN, GRADIENT, OMEGA, SIZE, inner
 
 WORK_ROWS = 2 * SIZE + 6
 
@@ -18,16 +18,16 @@ _LONGEST_STEP = 0.3
 
 
 @inner
-def newton_step(theta, gradient, hessian, lane, estimated, steps, work):
+def newton_step(theta, slopes, lane, estimated, steps, work):
     """Write a feasible step to ``steps[:, lane]`` and return the first-order fall in deviance."""
     h, factor = work[:SIZE], work[SIZE : 2 * SIZE]
     g, below, above = work[2 * SIZE], work[2 * SIZE + 1], work[2 * SIZE + 2]
     free, step, direction = work[2 * SIZE + 3], work[2 * SIZE + 4], work[2 * SIZE + 5]
     for i in range(SIZE):
-        g[i], step[i] = gradient[i, lane], 0.0
+        g[i], step[i] = slopes[GRADIENT + i, lane], 0.0
         below[i], above[i] = (-theta[i, lane] if i > OMEGA else -np.inf), np.inf
         for j in range(SIZE):
-            h[i, j] = hessian[i * SIZE + j, lane]
+            h[i, j] = slopes[i * SIZE + j, lane]
     below[OMEGA] = _OMEGA_BOUNDS[0] - theta[OMEGA, lane]
     above[OMEGA] = _OMEGA_BOUNDS[1] - theta[OMEGA, lane]
     if estimated[DOWN]:
@@ -93,7 +93,7 @@ def _bounded_minimum(g, h, below, above, free, step, direction, factor):
 
     for attempt in range(SIZE):
         if attempt or damping:
-            _cholesky(h, free, 0.0 * damping, factor)
+            _cholesky(h, free, 0.0, factor)
         for i in range(SIZE):
             total = -g[i]
             for j in range(SIZE):
