@@ -12,7 +12,7 @@ from scipy import stats
 
 PATH = Path(__file__).resolve().parents[1] / "data" / "example_desks.csv"
 DAYS = 500
-SEED = 2024
+SEED = 1
 
 
 def desk(rng, name, *, scale, df, var_factor=1.0, normal_es=False, unexplained=0.15):
@@ -44,7 +44,7 @@ def example():
     rates = desk(rng, "Rates", scale=400, df=6)
     credit = desk(rng, "Credit", scale=250, df=5, var_factor=0.65)
     credit.loc[400, ["var_99", "var_975", "es_975"]] = np.nan
-    equities = desk(rng, "Equities", scale=600, df=4, normal_es=True, unexplained=0.6)
+    equities = desk(rng, "Equities", scale=600, df=4, normal_es=True, unexplained=0.7)
     return pd.concat([rates, credit, equities], ignore_index=True)
 
 

@@ -12,7 +12,7 @@ from riskfixk.validation.paths import Settings
 from riskfixk.validation.record import Record, joined
 
 _FEWEST_DAYS = 20
-_RESAMPLES = 1000
+_MOST_ROWS = 500
 
 
 def quantile_loss(record: Record) -> Floats:
@@ -64,7 +64,11 @@ def confidence_set_pvalues(scores: Floats, settings: Settings) -> Floats:
     distinct = sorted(set(twins))
     pvalues = np.ones(len(columns))
     if len(distinct) > 1:
-        mcs = MCS(scores[:, distinct], settings.significance, _RESAMPLES, seed=settings.seed)
+        # A long sample is resampled as totals of consecutive days, which have the same means.
+        days, rows = len(scores), min(len(scores), _MOST_ROWS)
+        totals = np.add.reduceat(scores[:, distinct], np.arange(rows) * days // rows)
+        block = max(int(rows / np.sqrt(days)), 1)  # arch's default of about sqrt(days) days
+        mcs = MCS(totals, settings.significance, settings.simulations, block, seed=settings.seed)
         mcs.compute()
         pvalues[distinct] = mcs.pvalues["Pvalue"].sort_index().to_numpy()
     means = scores.mean(axis=0)

@@ -50,7 +50,7 @@ def weibull_fit(paths: Paths) -> tuple[Floats, Floats]:
         variance = np.einsum("ij,ij->i", weights, x) / total - mean**2
         step = (1 / b + mean_log[active] - mean) / (1 / b + b * variance)
         shape[active] = np.clip(b * np.exp(np.clip(step, -1, 1)), _LOWEST_SHAPE, _HIGHEST_SHAPE)
-        active = active[np.abs(shape[active] / b - 1) > 1e-5]
+        active = active[np.abs(shape[active] / b - 1) > 1e-3]  # the error left is its square
         if not len(active):
             break
 

@@ -215,7 +215,8 @@ def evaluate(
     significance : float
         The largest chance that the verdict rejects a correct model.
     simulations, seed : int
-        Draws behind each simulated p-value (fewer beyond 2,000 exceptions), and their seed.
+        Draws behind each simulated p-value, and their seed. A sample with few exceptions gets up
+        to three times as many, and one with thousands gets fewer, to bound the memory.
 
     Returns
     -------

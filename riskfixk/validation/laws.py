@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -49,6 +50,13 @@ class Reference:
         return float(density * (df + z * z) / ((df - 1) * p) - z)
 
 
+@lru_cache(maxsize=16)
+def _excess_curve(law: Reference, p: float) -> tuple[Floats, Floats]:
+    """Tabulate the excess over its mean: exact t quantiles would cost more than all the tests."""
+    log_shares = -37 * np.linspace(1, 0, 2000) ** 2  # down to the smallest uniform draw
+    return log_shares, (law.isf(p * np.exp(log_shares)) - law.isf(p)) / law.mean_excess(p)
+
+
 @dataclass(frozen=True, eq=False)
 class Tail:
     """Each day's law beyond VaR, placed and scaled so that it has that day's VaR and ES."""
@@ -78,10 +86,7 @@ class Tail:
             xi[np.abs(xi) < 1e-12] = 1e-12
             excess = (1 - xi) * np.expm1(-xi * log_share) / xi
         else:
-            # Interpolated, because the exact t quantile would cost more than all the tests.
-            grid = np.linspace(log_share.min(initial=-1), 0, 2000)
-            exact = self.reference.isf(record.p * np.exp(grid)) - self.reference.isf(record.p)
-            excess = np.interp(log_share, grid, exact) / self.reference.mean_excess(record.p)
+            excess = np.interp(log_share, *_excess_curve(self.reference, record.p))
         return np.asarray((record.es - record.var)[paths.day] * excess)
 
     def probabilities(self) -> Floats:

@@ -10,9 +10,10 @@ import numpy as np
 
 from riskfixk._types import Bools, Floats, Ints
 
+# Short samples get up to three times the histories, while a batch stays this cheap.
+_CHEAP_EXCEPTIONS = 50_000
 # A batch holds at most this many exceptions, so a very long sample gets fewer histories.
 _MOST_EXCEPTIONS = 2_000_000
-_FEWEST_HISTORIES = 199
 _LONGEST_LAG = 5
 
 
@@ -26,8 +27,10 @@ class Settings:
 
     def histories(self, size: float) -> int:
         """Return how many histories of this many exceptions each to simulate."""
-        affordable = int(_MOST_EXCEPTIONS / max(size, 1))
-        return min(self.simulations, max(affordable, _FEWEST_HISTORIES))
+        size = max(size, 1)
+        wanted = np.clip(_CHEAP_EXCEPTIONS / size, self.simulations, 3 * self.simulations + 2)
+        fewest = 10 / self.significance  # enough for a p-value to reach the verdict's threshold
+        return int(min(wanted, max(_MOST_EXCEPTIONS / size, fewest)))
 
 
 @dataclass(frozen=True)
