@@ -42,7 +42,7 @@ class Batch:
 
 def read_losses(losses: LossesLike) -> Losses:
     """Check what the user passed, and warn of missing values."""
-    values = _as_floats(losses)
+    values = as_floats(losses, "losses")
     if values.ndim not in (1, 2) or values.size == 0:
         raise RiskfixkError(
             "losses must be one sample, or a table with one sample in each column; "
@@ -107,25 +107,26 @@ def _top_coded(values: Floats, options: Options) -> Bools:
     return at_cap
 
 
-def _as_floats(losses: LossesLike) -> Floats:
+def as_floats(losses: LossesLike, name: str) -> Floats:
+    """Return numbers of any shape as floats, with NaN for the missing. Refuse text and dates."""
     if isinstance(losses, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(losses), np.nan, _as_floats(losses.data))
+        return np.where(np.ma.getmaskarray(losses), np.nan, as_floats(losses.data, name))
     try:
         raw = np.asarray(losses)
     except ValueError:
         raise RiskfixkError(
-            "The samples in losses differ in length. Pass a DataFrame with one in each column."
+            f"The samples in {name} differ in length. Pass a DataFrame with one in each column."
         ) from None
     if raw.dtype.kind in "fiu":
         return raw.astype(np.float64, copy=False)
     if raw.dtype.kind not in "OUS":
-        raise RiskfixkError(f"losses must be numbers, not {raw.dtype}. Pass the loss amounts.")
+        raise RiskfixkError(f"{name} must be numbers, not {raw.dtype}. Pass only the amounts.")
     cells = np.asarray(losses, dtype=object)
     missing = pd.isna(cells)
     for cell in cells[~np.asarray(missing)]:
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
             raise RiskfixkError(
-                f"losses must be numbers, and they hold {cell!r:.60}. Pass only the loss "
+                f"{name} must be numbers, not {cell!r:.60}. Pass only the "
                 "amounts, and convert text with pandas.to_numeric."
             )
     return np.where(missing, np.nan, cells).astype(np.float64)

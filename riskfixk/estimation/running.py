@@ -19,6 +19,17 @@ from riskfixk.tails.query import Options, make_query
 from riskfixk.tails.statuses import explain
 
 
+class NoAnswerError(RiskfixkError):
+    """A sound request, for which a method has no value on this sample."""
+
+    def __init__(self, method: str, status: str) -> None:
+        super().__init__(method, status)
+        self.method, self.status = method, status
+
+    def __str__(self) -> str:
+        return f"Method {self.method!r} has no answer, {explain(self.status)}."
+
+
 @dataclass(frozen=True)
 class Request:
     """The target and the options, as the user gave them."""
@@ -60,8 +71,7 @@ def run(
 
     first_value = next(iter(columns.values()))[0]
     if losses.single and np.isnan(first_value):
-        reason = explain(columns["status"][0])
-        raise RiskfixkError(f"Method {method.name!r} has no answer, {reason}.")
+        raise NoAnswerError(method.name, columns["status"][0])
     cautions = _cautions(losses, columns["status"], columns.pop("xi_evidence"))
     return Answer(
         {name: _shaped(column, losses, name) for name, column in columns.items()}, cautions

@@ -11,7 +11,7 @@ from riskfixk.tails.statuses import NO_FIT, UNBOUNDED, flag
 # Stands in for an unknown n. Counts then follow their Poisson limit, which errs on the wide side.
 VAST_SAMPLE = 10**9
 
-_DOUBLINGS = 40
+_DOUBLINGS = 8  # of a step of about one standard error, mostly on a logarithmic scale
 
 
 def miss_probability(confidence: float, side: Side) -> float:
@@ -34,8 +34,8 @@ def bounds(low: Floats, high: Floats, side: Side, status: Statuses, k: Ints | No
     return Bounds(low, high, status, k)
 
 
-def endpoint(deviance: RowFunction, centre: Floats, step: Floats, critical: float) -> Floats:
-    """Return where a chi-squared(1) statistic first rejects, going from ``centre`` by ``step``.
+def endpoint(deviance: RowFunction, start: Floats, step: Floats, critical: float) -> Floats:
+    """Return where a chi-squared(1) statistic first rejects, going from ``start`` by ``step``.
 
     The result is infinite where it never does.
     """
@@ -44,15 +44,18 @@ def endpoint(deviance: RowFunction, centre: Floats, step: Floats, critical: floa
         # The square root is close to linear, which the root finder repays.
         return np.sqrt(np.maximum(deviance(points, rows), 0)) - critical
 
-    inside, outside = centre.copy(), centre + step
-    rows = np.flatnonzero(np.isfinite(outside))
+    ends, values = np.array([start, start + step]), np.full((2, len(start)), np.nan)
+    rows = np.flatnonzero(np.isfinite(start))
+    values[0, rows] = rejection(start[rows], rows)
+    moving = values[0] < -1e-4
+    rows = np.flatnonzero(moving)
     for _ in range(_DOUBLINGS):
         if not len(rows):
             break
-        rows = rows[rejection(outside[rows], rows) < 0]
-        inside[rows] = outside[rows]
-        outside[rows] += outside[rows] - centre[rows]
-    outside[rows] = np.nan
-    found = find_root(rejection, inside, outside)
+        values[1, rows] = rejection(ends[1, rows], rows)
+        rows = rows[values[1, rows] < 0]
+        ends[0, rows], values[0, rows] = ends[1, rows], values[1, rows]
+        ends[1, rows] += ends[1, rows] - start[rows]
+    found = np.where(moving, find_root(rejection, ends, values), start)
     found[rows] = np.copysign(np.inf, step[rows])
     return found

@@ -65,8 +65,7 @@ def _reduce(t: Floats, bias: Floats, p: float) -> Floats:
     """Solve r (1 + bias log r) = t."""
     log_root = find_root(
         lambda log_r, rows: 1 + bias[rows] * log_r - t[rows] * np.exp(-log_r),
-        np.minimum(np.log(t), 0) - 1,
-        np.full(len(t), -np.log(p)),
+        np.array([np.minimum(np.log(t), 0) - 1, np.full(len(t), -np.log(p))]),
     )
     return np.exp(log_root)
 

@@ -107,14 +107,19 @@ def _interval(
         def deviance(position: Floats, among: Ints) -> Floats:
             at = np.sinh(position)
             held = likelihood.search(latest[among], among, (low_xi, high_xi), at)
-            latest[among] = held.point
             drop: Floats = 2 * k[among] * (held.value - best[among])
+            accepted = drop < critical**2
+            latest[among[accepted]] = held.point[accepted]
             return drop
 
         # Steps in asinh of the excess: even near the threshold, and in proportion far from it.
-        start = np.where(wanted & np.isfinite(unit), np.arcsinh(centre), np.nan)
-        excess = np.sinh(endpoint(deviance, start, direction / np.sqrt(k), critical))
-        return np.where(wanted, tail.threshold + unit * excess, np.inf)
+        position = np.where(wanted & np.isfinite(unit), np.arcsinh(centre), np.nan)
+        step = direction * np.hypot(tail.log_ratio(query.h), 1) / np.sqrt(k)
+        # A light and a heavy tail can each be a local maximum, so go on from both.
+        for restart in (xi, -0.5, 0.5):
+            latest[:, 0] = restart
+            position = endpoint(deviance, position, step, critical)
+        return np.where(wanted, tail.threshold + unit * np.sinh(position), np.inf)
 
     low, high = end(-1, ~admits_no_finite_es), end(1, ~admits_infinite_es)
     high = np.where(np.isnan(unit), np.nan, high)

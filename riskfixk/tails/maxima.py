@@ -21,8 +21,7 @@ def fit_by_moments(maxima: Floats, xi_range: XiRange) -> Floats:
     ratio = third / second
     xi = find_root(
         lambda shape, rows: growth(shape, np.log(3)) / growth(shape, np.log(2)) - ratio[rows],
-        np.full(len(maxima), -10.0),
-        np.full(len(maxima), 1 - 1e-6),
+        np.repeat([[-10], [1 - 1e-6]], len(maxima), axis=1),
     )
     xi = np.clip(xi, *xi_range) if xi_range[0] < xi_range[1] else np.full_like(xi, xi_range[0])
     sigma = second / (growth(xi, np.log(2)) * gamma(1 - xi))

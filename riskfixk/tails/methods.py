@@ -1,8 +1,7 @@
 """The one table of tail methods."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
-from typing import TypeVar
 
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails import (
@@ -53,6 +52,17 @@ INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
     )
 }
 
+# Every name once, with the fixed-k family first.
+NAMES = tuple(
+    dict.fromkeys(
+        [
+            *(method.name for method in (*fixedk.POINT_METHODS, *fixedk.INTERVAL_METHODS)),
+            *POINT_METHODS,
+            *INTERVAL_METHODS,
+        ]
+    )
+)
+
 DEFAULT_COMPARISON = (
     "fixedk",
     "fixedk-predictive",
@@ -64,22 +74,28 @@ DEFAULT_COMPARISON = (
     "student-t",
 )
 
-_M = TypeVar("_M", bound=Method)
-
 
 def point_method(name: str) -> PointMethod:
     """Return the method of this name that estimates VaR and ES."""
-    return _look_up(name, POINT_METHODS, "point")
+    _check_name(name, POINT_METHODS, "point")
+    return POINT_METHODS[name]
 
 
 def interval_method(name: str) -> IntervalMethod:
     """Return the method of this name that gives confidence intervals."""
-    return _look_up(name, INTERVAL_METHODS, "interval")
+    _check_name(name, INTERVAL_METHODS, "interval")
+    return INTERVAL_METHODS[name]
 
 
-def _look_up(name: object, table: Mapping[str, _M], kind: str) -> _M:
+def methods_named(name: str) -> list[Method]:
+    """Return the point method and the interval method of this name, as far as they exist."""
+    _check_name(name, NAMES, "tail")
+    return [table[name] for table in (POINT_METHODS, INTERVAL_METHODS) if name in table]
+
+
+def _check_name(name: object, table: Collection[str], kind: str) -> None:
     if isinstance(name, str) and name in table:
-        return table[name]
+        return
     close = get_close_matches(str(name).lower(), table, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise RiskfixkError(

@@ -104,11 +104,16 @@ def check_xi_range(xi_range: object) -> tuple[float, float] | None:
     )
 
 
+def check_option_names(options: Options) -> None:
+    """Refuse an option that no method knows."""
+    for name in options.keys() - Options.__annotations__.keys():
+        known = ", ".join(Options.__annotations__)
+        raise RiskfixkError(f"Unknown option {name!r}. The options are {known}.")
+
+
 def _refuse_unlisted(method: Method, options: Options) -> None:
+    check_option_names(options)
     for name, value in options.items():
-        if name not in Options.__annotations__:
-            known = ", ".join(Options.__annotations__)
-            raise RiskfixkError(f"Unknown option {name!r}. The options are {known}.")
         is_amount = name in ("censored", "truncated", "of_truncated_law")
         if value is None or (is_amount and not value) or name in method.options:
             continue

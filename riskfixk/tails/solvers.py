@@ -92,12 +92,14 @@ def _newton_step(
 
 
 @np.errstate(all="ignore")
-def find_root(function: RowFunction, one_end: Floats, other_end: Floats) -> Floats:
-    """Find a zero between two ends by the Illinois method; NaN where they enclose none."""
-    rows = np.flatnonzero(np.isfinite(one_end + other_end))
-    a, b = one_end[rows], other_end[rows]
-    at_a, at_b = function(a, rows), function(b, rows)
-    root = np.full(len(one_end), np.nan)
+def find_root(function: RowFunction, ends: Floats, values: Floats | None = None) -> Floats:
+    """Find a zero between ``ends[0]`` and ``ends[1]`` by the Illinois method.
+
+    ``values`` are the function's there, if known. Where they have one sign the result is NaN.
+    """
+    rows, root = np.arange(ends.shape[1]), np.full(ends.shape[1], np.nan)
+    a, b = ends
+    at_a, at_b = (function(a, rows), function(b, rows)) if values is None else values
     going = ((at_a <= 0) & (at_b >= 0)) | ((at_a >= 0) & (at_b <= 0))
     for _ in range(_MAX_STEPS):
         rows, a, b, at_a, at_b = (each[going] for each in (rows, a, b, at_a, at_b))

@@ -1,0 +1,192 @@
+"""The fitted extreme-value laws themselves: parameters, return levels and tail probabilities."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskfixk._checks import check_level
+from riskfixk._types import OK, Floats
+from riskfixk.errors import RiskfixkError
+from riskfixk.estimation.losses import LossesLike, as_floats, batches, only_one, read_losses
+from riskfixk.estimation.running import Answer, NoAnswerError, Request, prepare
+from riskfixk.tails.confidence import normal_critical
+from riskfixk.tails.fitted import PARAMETERS, Fitted
+from riskfixk.tails.gev import exceedance_probability, gumbel_variate
+from riskfixk.tails.methods import POINT_METHODS
+from riskfixk.tails.pareto import ANY_XI, growth, growth_slope, log_ratio_at
+from riskfixk.tails.query import Options
+from riskfixk.tails.statuses import explain
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """A generalized Pareto law above a threshold, or a GEV law of block maxima.
+
+    Attributes
+    ----------
+    xi, sigma, mu : float
+        Shape, scale and location. A positive xi is a heavy tail. For a Pareto law, mu is the
+        threshold.
+    k : int
+        The number of excesses or of blocks.
+    n : int
+        Size of the sample.
+    block_size : int or None
+        None for a Pareto law.
+    method, status : str
+    """
+
+    xi: float
+    sigma: float
+    mu: float
+    k: int
+    n: int
+    block_size: int | None
+    method: str
+    status: str
+    _fitted: Fitted
+
+    @property
+    def parameters(self) -> "pd.Series[float]":
+        """The parameters that were estimated, by name."""
+        return pd.Series(self._fitted.parameters, index=PARAMETERS)[list(self._fitted.free)]
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The large-sample covariance of `parameters`; NaN unless the status is "ok"."""
+        names, free = list(PARAMETERS), list(self._fitted.free)
+        return pd.DataFrame(self._fitted.covariance, index=names, columns=names).loc[free, free]
+
+    @property
+    def standard_errors(self) -> "pd.Series[float]":
+        """The standard errors of `parameters`."""
+        return pd.Series(np.sqrt(np.diag(self.covariance)), index=self._fitted.free)
+
+    @property
+    def distribution(self) -> Any:
+        """SciPy's frozen law of a loss above the threshold, or of a block's maximum."""
+        from scipy import stats
+
+        if self.block_size is None:
+            return stats.genpareto(self.xi, self.mu, self.sigma)
+        return stats.genextreme(-self.xi, self.mu, self.sigma)
+
+    def return_level(self, period: ArrayLike) -> Any:
+        """Return the loss that is exceeded once in ``period`` observations, on average.
+
+        It is the VaR at the level 1 - 1 / period. For annual maxima the period is in years; for
+        daily losses, in days. An array of periods gives an array.
+        """
+        return _plain(self.mu + self.sigma * growth(self.xi, self._variate(period)))
+
+    def return_level_interval(
+        self, period: ArrayLike, *, confidence: float = 0.95
+    ) -> tuple[Any, Any]:
+        """Return the ends of the delta-method interval for `return_level`.
+
+        It is symmetric, so far beyond the data both ends are too low: use `riskfixk.interval`
+        there. The ends are NaN unless the status is "ok".
+        """
+        variate = self._variate(period)
+        rise = growth(self.xi, variate)
+        slopes = np.array([self.sigma * growth_slope(self.xi, variate), rise, np.ones_like(rise)])
+        variance = np.einsum("i...,ij,j...", slopes, self._fitted.covariance, slopes)
+        if self.block_size is None:  # the share of losses above the threshold is estimated too
+            variance += (self.sigma * (1 + self.xi * rise)) ** 2 * (1 / self.k - 1 / self.n)
+        critical = normal_critical(check_level(confidence, "confidence"), "two-sided")
+        level, margin = self.mu + self.sigma * rise, critical * np.sqrt(variance)
+        return _plain(level - margin), _plain(level + margin)
+
+    def tail_probability(self, loss: ArrayLike) -> Any:
+        """Return the probability that one observation exceeds ``loss``."""
+        losses = as_floats(loss, "loss")
+        variate = log_ratio_at(self.xi, (losses - self.mu) / self.sigma)
+        if self.block_size is not None:
+            return _plain(exceedance_probability(variate, self.block_size))
+        if (losses < self.mu).any():
+            raise RiskfixkError(
+                f"The fit describes losses from its threshold {self.mu:g} up, not "
+                f"{np.nanmin(losses):g}. Fit with a lower threshold or a larger k."
+            )
+        return _plain(self.k / self.n * np.exp(-variate))
+
+    def _variate(self, period: ArrayLike) -> Floats:
+        periods = as_floats(period, "period")
+        shortest = self.n / self.k if self.block_size is None else 1
+        if not (np.isfinite(periods) & (periods >= shortest) & (periods > 1)).all():
+            raise RiskfixkError(
+                f"A return period counts observations, and this fit needs a finite one above "
+                f"{shortest:.4g}, such as {100 * shortest:.0f}."
+            )
+        if self.block_size is None:
+            return np.log(periods / shortest)
+        return gumbel_variate(1 / periods, self.block_size)
+
+    def __repr__(self) -> str:
+        law = (
+            f"threshold={self.mu:.6g}"
+            if self.block_size is None
+            else f"block_size={self.block_size}"
+        )
+        table = pd.DataFrame({"estimate": self.parameters, "standard_error": self.standard_errors})
+        return (
+            f"Fit(method={self.method!r}, {law}, k={self.k}, n={self.n}, "
+            f"status={self.status!r})\n{table}"
+        )
+
+
+def fit(
+    losses: LossesLike,
+    method: str = "gpd",
+    *,
+    k: int | None = None,
+    n: int | None = None,
+    threshold: float | None = None,
+    block_size: int | None = None,
+    xi_range: tuple[float, float] | None = None,
+) -> Fit:
+    """Fit an extreme-value law to one sample of losses.
+
+    Parameters
+    ----------
+    losses : array_like or Series
+    method : str
+        Above a threshold: "gpd", "gpd-pwm", "exponential", "weissman" (Hill's estimate) or
+        "dhf". To maxima: "gev", "gev-pwm", "gumbel" or "gumbel-pwm".
+    k, n, threshold
+        As in `estimate`, with the default k of the level 0.99.
+    block_size : int, optional
+        Without it or ``k``, the losses are taken to be the maxima.
+    xi_range : (float, float), optional
+        Unlike in `estimate`, xi is unbounded by default.
+
+    Returns
+    -------
+    Fit
+    """
+    chosen = POINT_METHODS.get(method)
+    if chosen is None or chosen.fit is None:
+        names = ", ".join(name for name, each in POINT_METHODS.items() if each.fit)
+        raise RiskfixkError(f"fit takes one of the methods {names}, not {method!r}.")
+    if xi_range is None and "xi_range" in chosen.options:
+        xi_range = ANY_XI
+    if block_size is None and k is None and "block_size" in chosen.options:
+        block_size = 1
+    options = Options(threshold=threshold, block_size=block_size, xi_range=xi_range)
+    sample = only_one(read_losses(losses), "fit")
+    (batch,) = batches(sample, options)
+    samples, query = prepare(chosen, sample, batch, Request(0.99, None, n, k, options))
+    fitted = chosen.fit(samples, query)
+    xi, sigma, mu = fitted.parameters.tolist()
+    if not sigma > 0:
+        raise NoAnswerError(method, fitted.status)
+    Answer({}, [] if fitted.status == OK else [explain(fitted.status)]).warn(chosen)
+    size = samples.n or samples.given
+    return Fit(xi, sigma, mu, fitted.k, size, fitted.block_size, method, fitted.status, fitted)
+
+
+def _plain(values: Floats) -> Floats | float:
+    return values if np.ndim(values) else float(values)

@@ -1,0 +1,138 @@
+"""The numbers behind the four diagnostic plots. Each takes one sample of finite losses."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from riskfixk._checks import check_count, check_level
+from riskfixk._types import Floats, Ints
+from riskfixk.errors import RiskfixkError
+from riskfixk.tails.confidence import normal_critical
+from riskfixk.tails.hill_path import hill_path, middle, stable_region
+from riskfixk.tails.query import MIN_K
+
+_FEWEST = 2 * MIN_K
+
+
+@dataclass(frozen=True)
+class HillPlot:
+    """Hill's estimate at each k with its confidence band, and the k where it is stable."""
+
+    k: Ints
+    xi: Floats
+    low: Floats
+    high: Floats
+    stable: tuple[int, int]
+    chosen_k: int
+
+
+@dataclass(frozen=True)
+class ParetoQuantilePlot:
+    """Log losses against exponential quantiles; a Pareto tail follows the line."""
+
+    x: Floats
+    y: Floats
+    k: int
+    slope: float  # Hill's estimate
+    line_x: Floats
+    line_y: Floats
+
+
+@dataclass(frozen=True)
+class MeanExcessPlot:
+    """The mean excess over each threshold; it is linear where the tail is generalized Pareto."""
+
+    threshold: Floats
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
+class ReturnLevelPlot:
+    """A fit's return levels with their band, and the losses. Periods count observations."""
+
+    period: Floats
+    level: Floats
+    low: Floats
+    high: Floats
+    observed_period: Floats
+    observed: Floats
+
+
+class _Fit(Protocol):
+    @property
+    def k(self) -> int: ...
+    @property
+    def n(self) -> int: ...
+    def return_level(self, period: Floats) -> Floats: ...
+    def return_level_interval(
+        self, period: Floats, *, confidence: float
+    ) -> tuple[Floats, Floats]: ...
+
+
+def hill_plot(losses: Floats, *, confidence: float = 0.95) -> HillPlot:
+    """Return Hill's estimate for every k whose threshold is positive."""
+    largest = _positive_descending(losses, "A Hill plot")
+    path = hill_path(largest[None])
+    first, last = stable_region(path, np.array([len(largest)]))
+    k, xi = np.arange(1, len(largest)), path[0]
+    margin = _critical(confidence) * xi / np.sqrt(k)
+    stable = int(first[0]), int(last[0])
+    return HillPlot(k, xi, xi - margin, xi + margin, stable, int(middle(first, last)[0]))
+
+
+def pareto_quantile_plot(losses: Floats, k: int | None = None) -> ParetoQuantilePlot:
+    """Return the positive losses and the Pareto line through the k largest.
+
+    By default k is the middle of the Hill plot's stable region.
+    """
+    largest = _positive_descending(losses, "A Pareto quantile plot")
+    hill = hill_plot(largest)
+    k = hill.chosen_k if k is None else check_count(k, "k")
+    if k >= len(largest):
+        raise RiskfixkError(
+            f"A Pareto quantile plot at k={k} needs {k + 1} positive losses and there are "
+            f"{len(largest)}. Lower k."
+        )
+    x, y = np.log((len(losses) + 1) / np.arange(1, len(largest) + 1)), np.log(largest)
+    slope, line_x = float(hill.xi[k - 1]), x[[k, 0]]
+    return ParetoQuantilePlot(x, y, k, slope, line_x, y[k] + slope * (line_x - x[k]))
+
+
+def mean_excess_plot(losses: Floats, *, confidence: float = 0.95) -> MeanExcessPlot:
+    """Return the mean excess over each distinct loss that at least three others exceed."""
+    largest = np.sort(losses)[::-1]
+    k = np.flatnonzero(np.diff(largest) < 0)[::-1] + 1
+    k = k[k >= MIN_K]
+    if not len(k):
+        raise RiskfixkError(f"A mean-excess plot needs {MIN_K} losses above the smallest.")
+    centred = largest - np.median(largest)
+    mean, mean_square = (np.cumsum(centred**power)[k - 1] / k for power in (1, 2))
+    margin = _critical(confidence) * np.sqrt(np.maximum(mean_square - mean**2, 0) / (k - 1))
+    excess = mean - centred[k]
+    return MeanExcessPlot(largest[k], excess, excess - margin, excess + margin)
+
+
+def return_level_plot(losses: Floats, fit: _Fit, *, confidence: float = 0.95) -> ReturnLevelPlot:
+    """Return the levels of ``riskfixk.fit(losses, ...)`` out to ten times the sample's length."""
+    observed = np.sort(losses)[::-1][: fit.k]
+    observed_period = (fit.n + 1) / np.arange(1, len(observed) + 1)
+    period = np.geomspace(observed_period[-1], 10 * fit.n, 100)
+    low, high = fit.return_level_interval(period, confidence=confidence)
+    return ReturnLevelPlot(period, fit.return_level(period), low, high, observed_period, observed)
+
+
+def _critical(confidence: float) -> float:
+    return normal_critical(check_level(confidence, "confidence"), "two-sided")
+
+
+def _positive_descending(losses: Floats, plot: str) -> Floats:
+    largest: Floats = np.sort(losses[losses > 0])[::-1]
+    if len(largest) < _FEWEST:
+        raise RiskfixkError(
+            f"{plot} takes logarithms and needs at least {_FEWEST} positive losses; there are "
+            f"{len(largest)}. Check that large values mean large losses."
+        )
+    return largest
