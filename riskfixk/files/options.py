@@ -1,0 +1,113 @@
+"""What a user can say about a file, and what a reader says back."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+from zoneinfo import ZoneInfo
+
+from riskfixk._checks import check_count
+from riskfixk.errors import RiskfixkError
+from riskfixk.files.terminal import quoted, terminal_text
+
+Data = TypeVar("Data")
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def option(name: str, value: str | None = None) -> str:
+    """Spell an option for both the library and the command line."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return f"{name}= ({flag})"
+    bare = value if value.replace("-", "").isalnum() and value[0] != "-" else quoted(value)
+    return f"{name}={quoted(value)} ({flag} {bare})"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settles what a file leaves open. `read_returns` describes each field."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_column: str | int | None = None
+    date_order: str | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    header_row: int | None = None
+    missing: str | Sequence[str] | None = ()
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise RiskfixkError(f'{option("decimal")} must be "." or ",", not {self.decimal!r}.')
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise RiskfixkError(
+                f"{option('date_order')} must be dmy, mdy or ymd, not {self.date_order!r}."
+            )
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise RiskfixkError(
+                f'{option("separator")} must be one character, "tab" or "space", '
+                f"not {self.separator!r}."
+            )
+        if self.header_row is not None:
+            check_count(self.header_row, option("header_row"), minimum=0)
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise RiskfixkError(
+                f"{self.encoding!r} is not an encoding. Write, for example, "
+                f"{option('encoding', 'cp1252')}."
+            ) from None
+        try:
+            if self.timezone is not None:
+                ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise RiskfixkError(
+                f"{self.timezone!r} is not a time zone. Write, for example, "
+                f"{option('timezone', 'Europe/Paris')}."
+            ) from None
+
+    @property
+    def delimiter(self) -> str | None:
+        """The separator as a character."""
+        return self.separator and _SEPARATOR_NAMES.get(self.separator, self.separator)
+
+    @property
+    def missing_words(self) -> frozenset[str]:
+        """The user's own words for a missing value."""
+        words = [self.missing] if isinstance(self.missing, str) else self.missing or ()
+        return frozenset(str(word).strip() for word in words)
+
+
+AUTOMATIC = ReadOptions()
+
+
+@dataclass(frozen=True)
+class Reading(Generic[Data]):
+    """The data of a file, with notes on what was read and warnings about what looks suspect."""
+
+    data: Data = field(repr=False)
+    source: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    kind: str = ""
+    date_column: str | None = None
+
+
+@dataclass
+class Remarks:
+    """Gathers the notes and warnings while a file is read."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def reading(
+        self, data: Data, source: str, headline: str, kind: str = "", date_column: str | None = None
+    ) -> Reading[Data]:
+        """Close the account, with the headline first and nothing said twice."""
+        notes = dict.fromkeys(map(terminal_text, [headline, *self.notes]))
+        warnings = dict.fromkeys(map(terminal_text, self.warnings))
+        return Reading(data, source, tuple(notes), tuple(warnings), kind, date_column)

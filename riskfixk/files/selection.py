@@ -1,0 +1,236 @@
+"""Choose the columns that hold each asset's series."""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from riskfixk.errors import RiskfixkError
+from riskfixk.files.cells import as_text
+from riskfixk.files.dates import holds_dates
+from riskfixk.files.layout import Column, Table, choices
+from riskfixk.files.numerals import is_numeric, read_numbers
+from riskfixk.files.options import option
+from riskfixk.files.terminal import listed, quoted
+from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, Role, role_of
+
+PRICES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE)
+_PREFERENCE = (*PRICES, Role.RETURN, Role.PNL, Role.RATE, Role.LOSS)
+_FIRST_FOR_KIND = {
+    "returns": (Role.RETURN,),
+    "log": (Role.RETURN,),
+    "percent": (Role.RETURN, Role.CHANGE),
+    "log-percent": (Role.RETURN,),
+    "pnl": (Role.PNL,),
+    "losses": (Role.LOSS,),
+    "levels": (Role.RATE,),
+}
+_NEVER = (Role.BAR, Role.CHANGE, Role.OTHER)
+
+
+def value_columns(table: Table, *taken: Column | None) -> list[Column]:
+    """Return the numeric columns, without dates and counters of rows."""
+    positions = {column.position for column in taken if column}
+    found = [
+        column
+        for column in table.columns
+        if column.position not in positions and is_numeric(column)
+    ]
+    kept = [column for column in found if not _is_bookkeeping(column)]
+    return kept or found[-1:]
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    if any(terms.match(column.name) for terms in CALENDAR_PARTS) or holds_dates(column):
+        return True
+    whole = column.share(lambda cell: as_text(cell).removesuffix(".0").isdecimal()) == 1
+    if whole and column.role is Role.DATE:
+        return True
+    start = [as_text(cell) for cell in column.cells[:20]]
+    counts = any(start == [str(i + first) for i in range(len(start))] for first in (0, 1))
+    return column.position == 0 and (counts or (whole and not column.name and bool(column.labels)))
+
+
+def find_asset_column(table: Table, dates: pd.DatetimeIndex | None) -> Column | None:
+    """Return the column that tells apart the rows of one date, as in a long panel."""
+    named = [column for column in table.columns if column.role is Role.ASSET]
+    if dates is None:
+        named = [column for column in named if not is_numeric(column)]
+        return next((c for c in named if 1 < len(set(c.cells)) <= len(c.cells) / 2), None)
+    repeats = dates.dropna().duplicated().sum()
+    texts = [c for c in table.columns if not (is_numeric(c) or holds_dates(c) or c in named)]
+    for column in [*named, *(c for c in texts if c.role is not Role.DATE)]:
+        names = pd.Series(column.cells, dtype=object)
+        count = names.nunique()
+        if not 1 < count <= len(names) / 2 or names.astype(str).str.match(r"\d+:\d\d").all():
+            continue
+        left = pd.DataFrame({"date": dates, "name": names}).dropna().duplicated().sum()
+        if repeats and left <= repeats / 2 and (column in named or repeats > len(names) / 20):
+            return column
+        if not repeats and column in named and not is_numeric(column):
+            table.remarks.warnings.append(
+                f"Column {quoted(column.title)} changes ({listed(map(quoted, names.unique()), 3)}) "
+                f"but no date repeats, so the rows were read as one series. "
+                f"If they are different assets, set {option('asset_column', column.title)}."
+            )
+    return None
+
+
+def best_columns(
+    table: Table, columns: Sequence[Column], kind: str | None, dates: pd.DatetimeIndex | None
+) -> list[Column]:
+    """Return the columns to read when the user has named none."""
+    if not columns:
+        raise RiskfixkError(
+            f"No column holds numbers. The columns are {choices(table.columns)}. If they were "
+            f"split wrongly, set {option('separator')} or {option('header_row')}."
+        )
+    by_role = {role: [column for column in columns if column.role is role] for role in Role}
+    unknown = [*by_role[Role.UNKNOWN], *by_role[Role.ASSET], *by_role[Role.DATE]]
+    if len(unknown) > 1 and not _is_bar_file(columns):
+        # Among tickers, LOW and NAV are tickers, and among names, so is High Yield.
+        if len(unknown) > len(columns) / 2 and not any(map(_is_field, columns)):
+            return _panel(table, list(columns), dates)
+    for role in (*_FIRST_FOR_KIND.get(kind or "", ()), *_PREFERENCE):
+        if found := by_role[role]:
+            if role is Role.RETURN:
+                logs = (kind or "").startswith("log")
+                found = [column for column in found if LOG.within(column.name) == logs] or found
+            return _with_other_assets(found, columns) if role in PRICES else found
+    found = sorted([*unknown, *by_role[Role.VALUE]], key=lambda column: column.position)
+    if not found and [column.role for column in columns] == [Role.CHANGE]:
+        return list(columns)
+    if not found or _is_bar_file(columns):
+        close = _close_by_shape(table, columns, dates)
+        if close is None or close.role in _NEVER:
+            raise _must_choose(columns)
+        return [close]
+    return _panel(table, found, dates)
+
+
+def _is_bar_file(columns: Sequence[Column]) -> bool:
+    return sum(column.role is Role.BAR and _is_field(column, 0) for column in columns) > 1
+
+
+def _is_field(column: Column, ticker_length: int = 4) -> bool:
+    """Tell whether a header is a field's name, rather than an asset's that holds such a word."""
+    name = column.name
+    if column.role in (Role.UNKNOWN, Role.ASSET, Role.DATE, Role.VALUE):
+        return False
+    if name.isascii() and name.isupper() and len(name) <= ticker_length:
+        return name == "RET"
+    if column.role in (Role.BAR, Role.RATE, Role.PRICE):
+        return len(_own_words(name)) == 0
+    return True
+
+
+def _own_words(name: str) -> list[str]:
+    """Return the words of a header that name no field: AAPL in "AAPL.Adj Close"."""
+    parts = re.split(r"""[\s_:|,()'"\[\]]+|\.(?=[A-Z][a-z])|(?<=[a-z]{3})\.""", name)
+    kept = [part for part in parts if role_of(part) in (Role.UNKNOWN, Role.ASSET, Role.DATE)]
+    return [part for part in kept if part.strip("-/.%")]
+
+
+def _with_other_assets(found: list[Column], columns: Sequence[Column]) -> list[Column]:
+    """Add the best price of assets that lack the best field, such as an unadjusted index."""
+    if len(found[0].labels) < 2:
+        return found
+    best: dict[tuple[str, ...], Column] = {}
+    for role in PRICES:
+        for column in columns:
+            if column.role is role:
+                best.setdefault(tuple(x for x in column.labels if x != column.name), column)
+    fields = len({column.name for column in columns})
+    if len(best) <= len(found) or len(best) * 2 > len(columns) + fields:
+        return found
+    return sorted(best.values(), key=lambda column: column.position)
+
+
+def _panel(table: Table, columns: list[Column], dates: pd.DatetimeIndex | None) -> list[Column]:
+    """Return columns of unknown meaning as assets, unless they behave like one asset's bars."""
+    if close := _close_by_shape(table, columns, dates):
+        return [close]
+    if len(columns) > 1 and not any(column.name for column in columns):
+        raise _must_choose(columns)
+    return columns
+
+
+def _close_by_shape(
+    table: Table, columns: Sequence[Column], dates: pd.DatetimeIndex | None
+) -> Column | None:
+    """Find the close among an open, a high, a low and a close, whatever they are called."""
+    if not 4 <= len(columns) <= 15 or dates is None:
+        return None
+    try:
+        values = np.array([read_numbers(table, column).values for column in columns[:6]])
+    except RiskfixkError:
+        return None
+    values = values[:, np.argsort(dates.to_numpy(), kind="stable")]
+    values = values[:, (values[:4] > 0).all(axis=0)][:, -500:]
+    if values.shape[1] < 5:
+        return None
+    inside = (values[:, None] <= values[None]).mean(axis=2) > 0.97
+    for low, high, first, last in permutations(range(len(values)), 4):
+        if not (inside[low, [first, last]].all() and inside[[first, last], high].all()):
+            continue
+        opens, closes = values[first], values[last]
+        move = np.mean(np.abs(np.diff(closes)))
+        overnight = np.mean(np.abs(opens[1:] - closes[:-1]))
+        # An open lies near the close before it, and a day's range is about a day's move.
+        if overnight < 0.9 * move and np.mean(values[high] - values[low]) < 6 * move:
+            ratios = np.delete(values, [low, high, first, last], axis=0) / closes
+            if (
+                np.median(np.abs(np.diff(ratios)), axis=1) < 1e-4 * np.median(ratios, axis=1)
+            ).any():
+                raise _must_choose(columns)  # a second close, adjusted or not
+            table.remarks.notes.append(
+                f"Column {quoted(columns[last].title)} was taken as the close, since the columns "
+                f"behave like open, high, low and close. If it is not, set {option('column')}."
+            )
+            return columns[last]
+    return None
+
+
+def _must_choose(columns: Sequence[Column]) -> RiskfixkError:
+    return RiskfixkError(
+        f"No column is clearly the price or the return. Set {option('column')} to one or more of "
+        f"{choices(columns)}."
+    )
+
+
+def asset_names(columns: Sequence[Column]) -> list[str]:
+    """Name each column by what sets it apart: a row of tickers, or its header less the field."""
+    if len(columns) == 1:
+        return [columns[0].title]
+    titles = [column.title for column in columns]
+    candidates = [list(row) for row in zip(*(column.labels for column in columns), strict=True)]
+    if len({column.role for column in columns}) == 1 and columns[0].role in _PREFERENCE:
+        candidates = [row for row in candidates if row != titles]
+        candidates += [[" ".join(_own_words(title)) for title in titles], titles]
+    else:
+        candidates.sort(key=lambda row: any(role_of(label) in PRICES for label in row))
+        candidates = (
+            [titles, *candidates] if columns[0].role not in PRICES else [*candidates, titles]
+        )
+    candidates.append([" ".join(filter(None, column.labels)) for column in columns])
+    for names in candidates:
+        if all(names) and len(set(names)) == len(names):
+            return names
+    twice = next(title for title in titles if titles.count(title) > 1)
+    raise RiskfixkError(
+        f"Several columns are headed {quoted(twice)}. Rename them, or set {option('column')} to "
+        f"a position: {listed(c.position for c in columns if c.title == twice)}."
+    )
+
+
+def own_date_columns(table: Table, columns: Sequence[Column], main: Column) -> dict[Column, Column]:
+    """Map columns to their own dates, where tables stand side by side."""
+    dated = [column for column in table.columns if column is main or holds_dates(column)]
+    nearest = {
+        column: max(before, key=lambda other: other.position)
+        for column in columns
+        if (before := [other for other in dated if other.position < column.position])
+    }
+    return nearest if len(set(nearest.values())) > 1 else {}

@@ -1,0 +1,214 @@
+"""What headers mean, and the words for months and missing values, in the major languages.
+
+Words are written as `words` returns them: in lower case and without accents.
+"""
+
+import re
+import unicodedata
+from enum import Enum, auto
+from functools import lru_cache
+
+
+class Role(Enum):
+    """What a header says about its column."""
+
+    UNKNOWN = auto()
+    DATE = auto()
+    ASSET = auto()
+    ADJUSTED = auto()
+    CLOSE = auto()
+    LAST = auto()
+    PRICE = auto()
+    VALUE = auto()
+    RETURN = auto()
+    PNL = auto()
+    LOSS = auto()
+    RATE = auto()
+    CHANGE = auto()
+    BAR = auto()  # open, high, low, bid, ask: prices, but not the day's price
+    OTHER = auto()  # volumes, previous closes, counters
+
+
+_PLAIN_LETTERS = str.maketrans({"ł": "l", "ı": "i", "ø": "o", "đ": "d", "æ": "ae", "&": "n"})
+_UNSPACED = re.compile(r"[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")  # scripts matched by substring
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """Split a header into plain words: "adjClose (€)" gives adj and close."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold().translate(_PLAIN_LETTERS)
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not "\u0300" <= c <= "\u036f")
+    return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", "".join(letters))))
+
+
+class Terms:
+    """A list of words. A phrase is written with hyphens and also matches when run together."""
+
+    def __init__(self, text: str) -> None:
+        terms = {"".join(words(term)) for term in text.split()}
+        self._parts = [term for term in terms if _UNSPACED.search(term)]
+        self._whole = frozenset(terms)
+
+    def within(self, header: str) -> bool:
+        """Tell whether the header holds one of the terms."""
+        found = words(header)
+        runs = ("".join(found[i : i + n]) for n in (1, 2, 3) for i in range(len(found)))
+        if not self._whole.isdisjoint(runs):
+            return True
+        return not header.isascii() and any(part in "".join(found) for part in self._parts)
+
+    def match(self, header: str) -> bool:
+        """Tell whether the header is one of the terms and nothing else."""
+        return "".join(words(header)) in self._whole
+
+
+DATE = Terms("""date dates datum data fecha dato paivamaara pvm tarih tanggal ngay дата ημερομηνία
+    تاريخ التاريخ תאריך दिनांक तारीख วันที่ 日期 日付 年月日 날짜 일자 datetime trade-date
+    trading-date business-date cob-date cob day tag jour dia dzien handelstag 交易日""")
+_TIME = Terms("""time timestamp unix epoch ts dt period periode periodo zeit heure hora czas время
+    时间 時間 日時 as-of month caldt datadate""")
+_ASSET = Terms("""ticker tickers symbol symbols asset instrument security stock name isin cusip
+    sedol ric permno gvkey code secid pair fund desk book portfolio wkn simbolo symbole nombre nom
+    nome activo ativo actif titre titolo codigo nazwa walor тикер 代码 代碼 名称 名稱 銘柄 コード
+    종목 unique-id series-id""")
+_ADJUSTED = Terms("""adj adjusted adjclose adjprice closeadj bereinigt bereinigter angepasst ajuste
+    ajustee ajustado ajustada aggiustata aggiustato rettificata rettificato skorygowany
+    скорректированная 复权 復權 調整後 调整后 修正 수정""")
+_UNADJUSTED = Terms("unadj unadjusted non-adjusted not-adjusted raw 不复权 調整前")
+_TOTAL_RETURN = Terms("return-index tot-return-index 累计净值 复权净值")
+_CLOSE = Terms("""close closing closes close-price closing-price clsprc cls-pric schluss schlusskurs
+    cloture fermeture cierre fechamento fecho chiusura slot slotkoers zamkniecie zamkniecia
+    stangning slutkurs stangningskurs sluttkurs lukkekurs paatoskurssi kapanis penutupan zaro
+    zaverecny dong-cua закрытие закрытия закриття κλείσιμο إغلاق الإغلاق סגירה 收盘 收盤 收市 終値
+    종가 ปิด""")
+_LAST = Terms("""last last-price px-last ltp settle settlement nav net-asset-value zuletzt letzter
+    dernier ultimo ultima ostatnio laatste senaste siste viimeisin simdi son terakhir lan-cuoi
+    последняя посл τελευταία اخر אחרון 最新 现价 現在値 현재가 净值 淨值 基準価額 기준가""")
+_PRICE = Terms("""price prices px mid kurs preis cours prix precio preco cotacao cotizacion prezzo
+    quotazione koers prijs cena pris kurssi fiyat harga gia цена курс ціна τιμή سعر שער 价格 價格
+    価格 股价 株価 가격 ราคา exchange-rate fx-rate""")
+_VALUE = Terms("value level obs-value wert valeur valor valore waarde wartosc значение")
+_RETURN = Terms("""return returns ret rets logret logreturn logreturns rendite renditen rendement
+    rendements retorno retornos rentabilidad rentabilidade rendimiento rendimento rendimenti zwrot
+    zwrotu avkastning afkast getiri доходность 收益率 回报 報酬率 リターン 収益率 수익률""")
+_PNL = Terms("pnl p-l profit profits guv gewinn resultat resultado 损益 損益 盈亏 손익 прибыль")
+_LOSS = Terms("""loss losses claim claims damage damages severity verlust schaden perte pertes
+    sinistre sinistres perdida perdidas siniestro perda perdita szkoda убыток 损失 損失 손실""")
+_RATE = Terms("""yield yields yld ytm interest-rate zins zinssatz taux-d-interet oas ставка 利率
+    利回り 금리 到期收益率 国债收益率""")
+_CHANGE = Terms("""change chg pct-change pct-chg net var variation variacion variacao variazione
+    veranderung anderung diff zmiana fark perubahan изм изменение 涨跌 漲跌 前日比 騰落 変化 등락
+    대비 변동""")
+_BAR = Terms("""open opening high highest low lowest bid ask offer vwap wap avg average eroffnung
+    eroffn erster eroffnungskurs hoch tief hochst hochstkurs tiefstkurs tageshoch tagestief
+    ouverture ouv haut bas apertura maximo minimo maxima minima max min abertura massimo minimo hoog
+    laag otwarcie otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk pembukaan
+    tertinggi terendah откр открытие открытия макс мин максимум минимум 开盘 開盤 最高 最低 始値
+    高値 安値 시가 고가 저가 均价""")
+_OTHER = Terms("""prev previous prior pre-close preclose prevclose yesterday lag vortag vortages
+    veille precedent precedente anterior poprzedni пред предыдущая 前收 昨收 前日終値 전일종가
+    volume volumes vol tickvol volumen volumi wolumen obrot turnover umsatz stuck stucke hacim qty
+    quantity shares trades tradecount count traded-value market-cap mcap open-int open-interest oi
+    dividend dividends div split splits factor coefficient capital-gains strike cumulative cum
+    объем обьем оборот 成交 市值 换手 出来高 売買 거래량 거래대금 시가총액""")
+_COUNTER = Terms("""id no nr n number row obs index unnamed-0 year yr jahr annee ano anno rok month
+    week weekday quarter per spread amount flag flags""")
+LOG = Terms("log ln logret logreturn logreturns logarithmic continuous stetig stetige 对数 対数")
+PERCENT = Terms(
+    "percent percentage pct pc prozent pourcentage porcentaje процент 涨跌幅 漲跌幅 등락률"
+)
+BASIS_POINTS = Terms("bp bps basis-points")
+WEIGHT = Terms("""weight weights weighting allocation gewicht gewichtung anteil poids peso pesos
+    waga вес доля 权重 比率 비중""")
+TOTAL = Terms("""total totals grand-total subtotal sum mean average avg median minimum maximum
+    count std stdev summe gesamt mittelwert somme moyenne suma totale totaal razem итого 合计 总计
+    合計 합계""")
+CALENDAR_PARTS = (
+    Terms("year yr yyyy jahr annee ano anno rok год 年"),
+    Terms("month mon mm monat mois mes mese miesiac месяц 月"),
+    Terms("day dd tag jour dia giorno dzien день 日"),
+)
+_TENOR = re.compile(r"(?<![a-z\d])\d{1,2}[ _-]?(y|yr|yrs|years?|mo|months?|wk)(?![a-z])", re.I)
+
+# The first match wins, so "Prev. Close" is not a close and "Adj Open" is not adjusted.
+_ROLES = (
+    (_OTHER, Role.OTHER),
+    (_TOTAL_RETURN, Role.ADJUSTED),
+    (_PNL, Role.PNL),
+    (_RATE, Role.RATE),
+    (_RETURN, Role.RETURN),
+    (_CHANGE, Role.CHANGE),
+    (_BAR, Role.BAR),
+    (_UNADJUSTED, Role.LAST),
+    (_ADJUSTED, Role.ADJUSTED),
+    (_CLOSE, Role.CLOSE),
+    (_LAST, Role.LAST),
+    (_PRICE, Role.PRICE),
+    (_LOSS, Role.LOSS),
+    (DATE, Role.DATE),
+    (_TIME, Role.DATE),
+    (_ASSET, Role.ASSET),
+)
+
+
+@lru_cache(maxsize=4096)
+def role_of(header: str) -> Role:
+    """Return what a header says about its column."""
+    if _COUNTER.match(header):
+        return Role.OTHER
+    if _VALUE.match(header):
+        return Role.VALUE
+    found = words(header)
+    if "net" in found and _LAST.within(header):  # net asset value
+        return Role.LAST
+    role = next((role for terms, role in _ROLES if terms.within(header)), Role.UNKNOWN)
+    if role in (Role.DATE, Role.UNKNOWN) and _TENOR.search(header):
+        return Role.UNKNOWN
+    return Role.CHANGE if role is Role.UNKNOWN and "+/-" in header else role
+
+
+def suggests_rate(header: str) -> bool:
+    """Tell whether a header names a maturity or a rate, as those of yields do."""
+    return bool(_TENOR.search(header)) or not {"rate", "taux", "tasa"}.isdisjoint(words(header))
+
+
+MISSING = frozenset(
+    """na n/a n.a. n.a n/d n.d. nd nan nat null none nil missing <na> \\n . .. ... - -- --- – — −
+    ? n.v. k.a. s/d n.c. nc b.d. н/д 无 暂无 holiday closed""".split()
+) | {"", "no data", "not available", "bank holiday", "market closed"}
+
+
+def is_missing_word(text: str) -> bool:
+    """Tell whether a cell says that there is no value. Spreadsheet errors (#N/A) say so too."""
+    if text.casefold() in MISSING or text.strip("$€£¥% ") in ("-", "–", "—"):
+        return True
+    return bool(re.match(r"#(N/A|NV|N/D|N/B|Н/Д|#+$|[^\s#]+[!?]$)|\$\$ER:", text, re.I))
+
+
+_MONTH_NAMES = """
+    january januar janner janvier enero janeiro gennaio januari styczen stycznia ocak января
+    february februar fevrier febrero fevereiro febbraio februari luty lutego subat февраля
+    march marz maerz mrz mars marzo marco maart mrt maret marzec marca mart marts марта
+    april avril abril aprile kwiecien kwietnia nisan апреля
+    may mai mayo maio maggio mei maj maja mayis май мая
+    june juni juin junio junho giugno czerwiec czerwca haziran июня
+    july juli juillet julio julho luglio lipiec lipca temmuz июля
+    august aout agosto augustus augusti agustus sierpien sierpnia agustos августа
+    september septembre septiembre setembro settembre wrzesien wrzesnia eylul сентября
+    october oktober octobre octubre outubro ottobre pazdziernik pazdziernika ekim октября
+    november novembre noviembre novembro listopad listopada kasim ноября
+    december dezember decembre diciembre dezembro dicembre desember grudzien grudnia aralik декабря
+"""
+_MONTHS = [words(line) for line in _MONTH_NAMES.strip().splitlines()]
+
+
+@lru_cache(maxsize=1024)
+def month_of(word: str) -> int | None:
+    """Return the month that a name or its abbreviation stands for."""
+    start = "".join(words(word)).removesuffix("ь")
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(start) for name in names)
+    ]
+    return months[0] if len(start) >= 3 and len(months) == 1 else None
