@@ -80,7 +80,7 @@ def numeral(text: str) -> Numeral | None:
 
 _ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _CLOCK = re.compile(
-    r"(?:T|[\s,_:]+)(?:at )?(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:T|, |[\s_:]+)(?:at )?(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
     r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?P<zone>Z|[A-Za-z]{2,4})?\s*"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: ?[\[(]?[A-Za-z][\w/ ]+[\])]?)??"
     r"(?P<year> \d{4})?$"
@@ -115,7 +115,7 @@ def date_parts(text: str) -> DateParts | None:
     if clock["sign"]:
         size = int(clock["hours"]) * 3600 + int(clock["minutes"] or 0) * 60
         offset = -size if clock["sign"] == "-" else size
-    second = float((clock["second"] or "0").replace(",", "."))
+    second = float(clock["second"] or 0)
     return parts._replace(seconds=seconds + second, utc_offset=offset)
 
 

@@ -134,7 +134,7 @@ def _reader(cells: list[Cell]) -> Callable[[str], DateParts | None]:
     if not whole or np.mean([is_date(text) for text in whole]) > 0.9:
         return lambda text: date_parts(re.sub(r"^(\d{8})\.0$", r"\1", text))
     size = np.median(np.abs(numbers))
-    if size >= 1e8:
+    if size >= 1e8 or (numbers % 3600 == 0).all():
         # Some files change unit midway, so each cell's size shows its own. Near 1970 it cannot.
         near_1970 = numbers.min() < 1e8 or ((numbers > 8e9) & (numbers < 1e11)).any()
         return partial(_of_epoch, unit=_epoch_unit(np.abs(numbers).max()) if near_1970 else None)
@@ -256,11 +256,13 @@ def _likeliest(valid: dict[str, Days], example: str) -> str | None:
         return orders[0]
     if len(valid[orders[0]]) > 12:
         even = [order for order in orders if _is_evenly_spaced(valid[order])]
-        if len(even) == 1:
-            return even[0]
         in_sequence = [order for order in orders if _is_sorted(valid[order])]
-        if len(in_sequence) == 1 and not {"dmy", "mdy"} <= set(orders):
-            return in_sequence[0]
+        # Sequence alone cannot tell the day from the month, as the file may be sorted as text.
+        if {"dmy", "mdy"} <= set(orders):
+            in_sequence = [order for order in in_sequence if order in even]
+        for passing in (even, in_sequence):
+            if len(passing) == 1:
+                return passing[0]
     # Nobody writes the month first with points, or the year first in 03-Feb-04.
     customary = re.match(r"\d\d?\. ?\d\d?\. ?\d{4}|\d\d?\W?[^\W\d]{3}", example)
     return "dmy" if customary and "dmy" in orders else None

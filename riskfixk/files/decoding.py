@@ -73,7 +73,8 @@ def _guess_code_page(data: bytes) -> str:
 
 def _known_words(text: str) -> int:
     foreign = {word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()}
-    return sum(role_of(word) is not Role.UNKNOWN or bool(month_of(word)) for word in foreign)
+    known = sum(role_of(word) is not Role.UNKNOWN or bool(month_of(word)) for word in foreign)
+    return known + bool(re.search(r"\d\s?(zł|Kč|руб)", text))
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

@@ -123,21 +123,18 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     if len(whole) > 0.9 * len(sample) - 1 and len(whole) > len(sample) / 2:
         return "," if _commas_separate(filled, whole, options) else _ONE_COLUMN
     # Quoted text says nothing, nor do tabs that only pad another separator.
-    bare = [re.sub(r'"[^"]*"|(?<=[,;])\t|\t(?=[,;])|\t$', "_", line) for line in sample]
+    bare = [re.sub(r'"[^"]*"|(?<=[,;])\t|\t(?=[,;])|^\t|\t$', "_", line) for line in sample]
     counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
     most = max(counts.values())
-    spaced = [line.split() for line in bare if " " in line]
-    spaced = [cells for cells in spaced if all(c[-1] not in _SEPARATORS for c in cells)]
-    aligned = sum(is_number(cells[-1]) and len(cells) > 1 for cells in spaced) > len(bare) / 2
+    middle = sample[len(sample) // 2].strip() if sample else ""
+    spaced = [_single_spaced(line).replace('"', "").split() for line in sample]
+    aligned = sum(len(cells) > 1 and is_number(cells[-1]) for cells in spaced) > len(bare) / 2
     for mark, count in counts.items():
         if count >= 0.8 * most > 0 and count >= len(bare) / 3:
-            by_space = mark == "," and aligned and all(is_date(c[0]) for c in spaced[-3:-1])
-            return " " if by_space and not _starts_with_date(sample) else mark
+            # In "02.01.2024 100,5" the comma is a decimal mark.
+            by_space = mark == "," and aligned and not is_date(middle.split(",")[0].strip())
+            return " " if by_space and is_date(middle.split()[0].replace(",", "!")) else mark
     return " " if aligned else _ONE_COLUMN
-
-
-def _starts_with_date(sample: list[str]) -> bool:
-    return is_date(sample[len(sample) // 2].split(",")[0].strip())
 
 
 def _commas_separate(lines: list[str], whole: list[str], options: ReadOptions) -> bool:
@@ -145,7 +142,7 @@ def _commas_separate(lines: list[str], whole: list[str], options: ReadOptions) -
     starts = [line.split(",")[0] for line in whole if "," in line and not is_date(line)]
     if not starts or options.decimal == ",":
         return False
-    if all(map(is_date, starts)):
+    if all(map(is_date, starts)) or lines[0] == ",0":  # the latter is pandas' unnamed Series
         return True
     if not (is_number(lines[0]) or is_missing(lines[0])):
         header = next(

@@ -67,7 +67,8 @@ def infer_kind(column: Column, series: Sequence[Floats], percent_signs: bool) ->
                 f"{subject} moves like a running total, not like each day's result. "
                 f"Set {either('prices', 'levels', 'returns', 'pnl')}."
             )
-        if role is Role.RATE or percent_signs or _says_percent(header):
+        is_rate = role is Role.RATE and np.median(series[0]) < 50  # unlike a High Yield index
+        if is_rate or percent_signs or _says_percent(header):
             raise RiskfixkError(
                 f"{subject} seems to hold yields. Set {either('levels')} to take differences, "
                 f"or {either('prices')}."

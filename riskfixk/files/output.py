@@ -10,7 +10,8 @@ import pandas as pd
 
 from riskfixk._storage import atomic_path
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.stored import csv_text, json_text, parquet_bytes, xlsx_bytes
+from riskfixk.files.csv_tables import csv_text
+from riskfixk.files.stored import json_text, parquet_bytes, xlsx_bytes
 from riskfixk.files.terminal import terminal_text
 
 Target = str | os.PathLike[str]

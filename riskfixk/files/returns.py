@@ -146,6 +146,8 @@ def load_returns(
         kinds = [kind] * len(assets) if kind else _infer_kinds(table, assets)
         returns = {}
         for asset, own_kind in zip(assets, kinds, strict=True):
+            if own_kind in ("prices", "levels"):
+                asset = _traded(table, asset)
             if own_kind == "prices":
                 _check_last_price(table, asset)
                 asset = _positive(table, asset, skip_nonpositive)
@@ -215,10 +217,17 @@ def _infer_kinds(table: Table, assets: list[Asset]) -> list[str]:
 def _check_last_price(table: Table, asset: Asset) -> None:
     """Catch a file that ends in the middle of a price, which would look like a crash."""
     last = len(table.lines) - 1
-    if not table.open_ended or asset.column is not table.columns[-1] or last not in asset.rows:
+    if not table.open_ended or asset.column is not table.columns[-1]:
+        return
+    if asset.column.cells[last] == "" and last - 1 in asset.rows:
+        table.remarks.warnings.append("The file may be cut off: its last line stops short.")
+    if last not in asset.rows:
         return
     *before, text = (as_text(asset.column.cells[i]) for i in np.sort(asset.rows)[-20:])
-    if len(before) < 5 or len(text) >= min(map(len, before)):
+    decimals = [len(re.sub(r"^.*[.,]|^\d*$", "", cell)) for cell in [*before, text]]
+    if len(before) < 5 or (
+        len(text) >= min(map(len, before)) and decimals[-1] >= min(decimals[:-1])
+    ):
         return
     previous, value = asset.numbers.values[np.sort(asset.rows)[-2:]]
     message = f"The file may be cut off: it ends in {quoted(text)}, without a line break."
@@ -227,40 +236,40 @@ def _check_last_price(table: Table, asset: Asset) -> None:
     table.remarks.warnings.append(message)
 
 
-def _positive(table: Table, asset: Asset, skip: bool) -> Asset:
-    """Drop the zeros of days without trading. Any other such price needs the user's word."""
-    prices = asset.values.to_numpy()
-    bad = prices <= 0
-    if not bad.any():
-        return asset
-    refused = np.flatnonzero(bad & ~_untraded(table, asset))
-    if len(refused) and not skip:
-        i = int(refused[0])
-        others = f", and {len(refused) - 1:,} more are not positive" if len(refused) > 1 else ""
-        raise RiskfixkError(
-            f"{quoted(asset.name)} has the price {prices[i]:g} on {label(asset.values.index, i)} "
-            f"({table.where(asset.rows[i])}){others}, so it has no return there. "
-            f"Set {either('levels')} to take differences, skip_nonpositive=True "
-            f"(--skip-nonpositive) to leave such days out, or another {option('kind')} "
-            "if these are not prices."
-        )
-    days = listed((label(asset.values.index, int(i)) for i in np.flatnonzero(bad)), 6)
-    why = "of zero or below" if len(refused) else "of zero and no trading"
-    table.remarks.warnings.append(
-        f"{quoted(asset.name)}: skipped {counted(bad.sum(), 'row')} with a price {why} ({days}). "
-        f"The next return spans them; {either('levels')} would keep them."
-    )
-    return asset.without(bad)
-
-
-def _untraded(table: Table, asset: Asset) -> Bools:
-    """Mark the zeros whose open, high and low are zero or missing too."""
+def _traded(table: Table, asset: Asset) -> Asset:
+    """Drop the zeros that stand for a suspension: open, high and low are zero or missing too."""
     bars = [c for c in table.columns if c.role is Role.BAR and c is not asset.column]
-    untraded: Bools = (asset.values.to_numpy() == 0) & (len(bars) > 1)
+    untraded = (asset.values.to_numpy() == 0) & (len(bars) > 1)
     for i in np.flatnonzero(untraded):
         cells = [column.cells[asset.rows[i]] for column in bars]
         untraded[i] = all(is_missing(c) or 0 in (numeral(as_text(c)) or ())[:2] for c in cells)
-    return untraded
+    return _skip(table, asset, untraded, "of zero and no trading")
+
+
+def _positive(table: Table, asset: Asset, skip: bool) -> Asset:
+    bad = asset.values.to_numpy() <= 0
+    if bad.any() and not skip:
+        i = int(bad.argmax())
+        others = f", one of {bad.sum():,} that are not positive" if bad.sum() > 1 else ""
+        raise RiskfixkError(
+            f"{quoted(asset.name)} has the price {asset.values.iloc[i]:g} on "
+            f"{label(asset.values.index, i)} ({table.where(asset.rows[i])}){others}, so it has no "
+            f"return there. Set {either('levels')} to take differences, skip_nonpositive=True "
+            f"(--skip-nonpositive) to leave such days out, or another {option('kind')} "
+            "if these are not prices."
+        )
+    return _skip(table, asset, bad, "of zero or below")
+
+
+def _skip(table: Table, asset: Asset, unwanted: Bools, why: str) -> Asset:
+    if not unwanted.any():
+        return asset
+    days = listed((label(asset.values.index, int(i)) for i in np.flatnonzero(unwanted)), 6)
+    table.remarks.warnings.append(
+        f"{quoted(asset.name)}: skipped {counted(unwanted.sum(), 'row')} with a price {why} "
+        f"({days}). The next return spans them."
+    )
+    return asset.without(unwanted)
 
 
 def _convert(table: Table, asset: Asset, kind: str) -> "pd.Series[float]":

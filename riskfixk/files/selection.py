@@ -39,6 +39,8 @@ def value_columns(table: Table, *taken: Column | None) -> list[Column]:
         if column.position not in positions and is_numeric(column)
     ]
     kept = [column for column in found if not _is_bookkeeping(column)]
+    if any(column.role is Role.VALUE for column in kept):  # the rest may be its unit and scale
+        kept = [c for c in kept if c.role is Role.VALUE or len(set(c.cells)) > 1]
     return kept or found[-1:]
 
 
@@ -69,7 +71,8 @@ def find_asset_column(table: Table, dates: pd.DatetimeIndex | None) -> Column | 
         left = pd.DataFrame({"date": dates, "name": names}).dropna().duplicated().sum()
         if repeats and left <= repeats / 2 and (column in named or repeats > len(names) / 20):
             return column
-        if not repeats and column in named and not is_numeric(column):
+        renamed = any(len(set(other.cells)) == 1 for other in named)
+        if not repeats and column in named and not is_numeric(column) and not renamed:
             table.remarks.warnings.append(
                 f"Column {quoted(column.title)} changes ({listed(map(quoted, names.unique()), 3)}) "
                 f"but no date repeats, so the rows were read as one series. "
@@ -89,17 +92,15 @@ def best_columns(
         )
     by_role = {role: [column for column in columns if column.role is role] for role in Role}
     unknown = [*by_role[Role.UNKNOWN], *by_role[Role.ASSET], *by_role[Role.DATE]]
-    if len(unknown) > 1 and not _is_bar_file(columns):
-        # Among tickers, LOW and NAV are tickers, and among names, so is High Yield.
-        if len(unknown) > len(columns) / 2 and not any(map(_is_field, columns)):
-            return _panel(table, list(columns), dates)
+    if assets := _as_assets(columns, unknown):
+        return _panel(table, assets, dates)
     for role in (*_FIRST_FOR_KIND.get(kind or "", ()), *_PREFERENCE):
         if found := by_role[role]:
             if role is Role.RETURN:
                 logs = (kind or "").startswith("log")
                 found = [column for column in found if LOG.within(column.name) == logs] or found
             return _with_other_assets(found, columns) if role in PRICES else found
-    found = sorted([*unknown, *by_role[Role.VALUE]], key=lambda column: column.position)
+    found = [column for column in columns if column in unknown or column.role is Role.VALUE]
     if not found and [column.role for column in columns] == [Role.CHANGE]:
         return list(columns)
     if not found or _is_bar_file(columns):
@@ -111,19 +112,33 @@ def best_columns(
 
 
 def _is_bar_file(columns: Sequence[Column]) -> bool:
-    return sum(column.role is Role.BAR and _is_field(column, 0) for column in columns) > 1
+    return sum(column.role is Role.BAR and not _own_words(column.name) for column in columns) > 1
 
 
-def _is_field(column: Column, ticker_length: int = 4) -> bool:
-    """Tell whether a header is a field's name, rather than an asset's that holds such a word."""
-    name = column.name
-    if column.role in (Role.UNKNOWN, Role.ASSET, Role.DATE, Role.VALUE):
-        return False
-    if name.isascii() and name.isupper() and len(name) <= ticker_length:
-        return name == "RET"
-    if column.role in (Role.BAR, Role.RATE, Role.PRICE):
-        return len(_own_words(name)) == 0
-    return True
+def _as_assets(columns: Sequence[Column], unknown: list[Column]) -> list[Column]:
+    """Return the assets of a panel in which some are named like fields, or nothing.
+
+    Among tickers, LOW and NAV are tickers too, and among names, so is High Yield.
+    """
+    if 2 * len(unknown) < len(columns) or (_is_bar_file(columns) and len(unknown) < 8):
+        return []
+    tickers = all(column.name == column.name.upper() for column in unknown)
+    assets = []
+    for column in columns:
+        is_ticker = tickers and bool(re.fullmatch("[A-Z]{1,4}", column.name))
+        if column.role in _NEVER:
+            assets += [column] * (is_ticker and column.name != "VOL")
+        elif column.role not in _PREFERENCE:
+            assets.append(column)
+        elif len(unknown) > 1 and (
+            (is_ticker and column.role in PRICES)
+            or column.role is Role.RATE
+            or (column.role is Role.PRICE and _own_words(column.name))
+        ):
+            assets.append(column)
+        else:
+            return []
+    return assets
 
 
 def _own_words(name: str) -> list[str]:
@@ -209,11 +224,10 @@ def asset_names(columns: Sequence[Column]) -> list[str]:
     if len({column.role for column in columns}) == 1 and columns[0].role in _PREFERENCE:
         candidates = [row for row in candidates if row != titles]
         candidates += [[" ".join(_own_words(title)) for title in titles], titles]
+    elif all(column.role in PRICES for column in columns):
+        candidates = [row for row in candidates if row != titles] + [titles]
     else:
-        candidates.sort(key=lambda row: any(role_of(label) in PRICES for label in row))
-        candidates = (
-            [titles, *candidates] if columns[0].role not in PRICES else [*candidates, titles]
-        )
+        candidates.insert(0, titles)
     candidates.append([" ".join(filter(None, column.labels)) for column in columns])
     for names in candidates:
         if all(names) and len(set(names)) == len(names):

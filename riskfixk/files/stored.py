@@ -1,7 +1,6 @@
-"""Result tables as CSV, JSON, Parquet and xlsx, and back without loss.
+"""Result tables as JSON, Parquet and xlsx, and back without loss.
 
-JSON, Parquet and xlsx carry the same heading: the format version, the caller's ``meta`` and each
-column's type. CSV is a bare table, so that every program opens it.
+All three carry the same heading: the format version, the caller's ``meta`` and each column's type.
 """
 
 import io
@@ -10,7 +9,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,8 +25,6 @@ Meta = Mapping[str, object] | None
 _OWN_NAME = "riskfixk"  # of the heading's sheet and Parquet key, and of the settings in attrs
 _TEXT = pd.Series([""]).dtype  # "str" in pandas 3 and object before
 _EXCEL_ROWS = 1_048_576
-# Leading apostrophes count too, so that taking one off always restores the text.
-_FORMULA = re.compile(r"['\s]*[-=+@＝＋－＠]|'*[\t\r]")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -51,7 +47,8 @@ def plain(value: object) -> Any:
     return str(value)
 
 
-def _values(column: "pd.Series[Any]") -> list[Any]:
+def plain_values(column: "pd.Series[Any]") -> list[Any]:
+    """Return `plain` of each value in a column."""
     if column.dtype.kind == "M":  # few distinct dates, each slow to format
         codes, distinct = pd.factorize(column)
         texts = [*map(plain, distinct), None]
@@ -77,38 +74,11 @@ def json_text(tables: Mapping[str, pd.DataFrame], meta: Meta = None) -> str:
     encode = json.JSONEncoder(allow_nan=False).encode
     entries = {key: encode(value) for key, value in heading.items()}
     for name, table in tables.items():
-        rows = zip(*(_values(column) for _, column in table.items()), strict=True)
+        rows = zip(*(plain_values(column) for _, column in table.items()), strict=True)
         records = ",".join(f"\n    {encode(dict(zip(types[name], r, strict=True)))}" for r in rows)
         entries[name] = f"[{records}\n  ]"
     entries["column_types"] = encode(types)
     return "{\n" + ",\n".join(f"  {encode(k)}: {text}" for k, text in entries.items()) + "\n}\n"
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Return CSV. An apostrophe goes before any text that a spreadsheet would run as a formula."""
-    columns = []
-    for name, column in table.items():
-        values = _values(column)
-        if column.dtype.kind == "f":
-            cells = ["" if v is None else repr(float(v)) for v in values]
-        else:
-            cells = [
-                "" if v is None else repr(v) if isinstance(v, int | float) else _csv_cell(str(v))
-                for v in values
-            ]
-        columns.append([_csv_cell(str(name)), *cells])
-    return "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
-
-
-@lru_cache(maxsize=65536)
-def _csv_cell(text: str) -> str:
-    text = "'" + text if _FORMULA.match(text) else text
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
-
-
-def unguarded(text: str) -> str:
-    """Take off the apostrophe that `csv_text` put before a would-be formula."""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
 
 
 def parquet_bytes(name: str, table: pd.DataFrame, meta: Meta) -> bytes:
@@ -159,7 +129,7 @@ def xlsx_bytes(tables: Mapping[str, pd.DataFrame], meta: Meta) -> bytes:
 
 def _xlsx_values(column: "pd.Series[Any]") -> list[Any]:
     """Whole days become Excel's dates. It has no zones or early years, so those stay text."""
-    values = _values(column)
+    values = plain_values(column)
     if column.dtype.kind == "M" and all(len(v) == 10 and v > "1901" for v in values if v):
         return [value and date.fromisoformat(value) for value in values]
     return values

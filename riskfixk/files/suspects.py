@@ -48,7 +48,8 @@ def _jumps(returns: "pd.Series[float]") -> list[str]:
         undone = np.abs(moves[max(i - 1, 0) : i + 2].sum()) < abs(moves[i]) / 4
         misses = np.abs(np.log(_SPLITS) - abs(moves[i]))
         text = f"{values[i]:+.0%} on {label(returns.index, int(i))}"
-        if misses.min() < 0.03 + 2 * typical and not undone:
+        misses[0] += moves[i] > 0  # there are splits of 3 for 2, but hardly the reverse
+        if misses.min() < min(0.03 + 2 * typical, 0.07) and not undone:
             ratio = f"{_SPLITS[misses.argmin()]:g}"
             splits.append(f"{text} ({f'{ratio} for 1' if moves[i] < 0 else f'1 for {ratio}'})")
         else:

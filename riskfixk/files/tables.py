@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,19 @@ import pandas as pd
 
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import Cell, as_text, is_missing
+from riskfixk.files.csv_tables import read_plain_csv, unguarded
 from riskfixk.files.dates import find_date_column, holds_dates, read_dates_of
 from riskfixk.files.layout import Column, Table, choices, find_table
 from riskfixk.files.numerals import is_numeric, read_numbers
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks, option
 from riskfixk.files.selection import value_columns
 from riskfixk.files.source import Content, Source, opened, refusing_damage
-from riskfixk.files.stored import read_stored, unguarded
+from riskfixk.files.stored import read_stored
 from riskfixk.files.suspects import label, placeholders
 from riskfixk.files.terminal import counted, listed, quoted
-from riskfixk.files.vocabulary import PERCENT, WEIGHT, Role
+from riskfixk.files.vocabulary import PERCENT, WEIGHT, Role, words
+
+_OWN_COLUMNS = {"date", "as_of", "asset", "method", "VaR", "status"}
 
 
 def load_table(
@@ -40,7 +44,10 @@ def typed_table(
 ) -> Reading[pd.DataFrame]:
     """Do the work of `load_table` on a file that is already open."""
     frame = read_stored(content, "forecasts") if options.sheet is None else None
-    if frame is not None and (content.form != "parquet" or "VaR" in frame and "status" in frame):
+    if content.form == "text" and options == AUTOMATIC:
+        frame = read_plain_csv(content)
+    # Only our own forecast tables are sure to need no tidying.
+    if frame is not None and (content.form in ("json", "xlsx") or _OWN_COLUMNS <= set(frame)):
         remarks, date_name = Remarks(), "date" if "date" in frame else None
     else:
         table = find_table(content, options)
@@ -180,9 +187,10 @@ def _weight_pairs(table: Table) -> list[tuple[str, float]]:
     others = [column for column in columns if column not in found]
     if len(found) != 1 or not others:
         raise RiskfixkError('Weights need two columns, headed "asset" and "weight".')
-    names = max(
-        others, key=lambda c: (c.role is Role.ASSET, not is_numeric(c), c.name.lower() != "name")
-    )
+    if found[0].labels[-1:] not in ((), (found[0].name,), ("",), ("%",)):
+        raise RiskfixkError(f"The weight {quoted(found[0].labels[-1])} is not a number.")
+    codes = [c for c in others if c.role is Role.ASSET and "name" not in words(c.name)]
+    names = (codes or [column for column in others if not is_numeric(column)] or others)[0]
     numbers = read_numbers(table, found[0])
     weights = numbers.certain()
     if not numbers.percent and ("%" in found[0].name or PERCENT.within(found[0].name)):
@@ -192,7 +200,13 @@ def _weight_pairs(table: Table) -> list[tuple[str, float]]:
                 'fractions. Head them "weight", or write each with a percent sign.'
             )
         weights = weights / 100
-    return list(zip((unguarded(as_text(c)) for c in names.cells), weights.tolist(), strict=True))
+    return list(
+        zip(
+            (unguarded(as_text(c)).removesuffix(":") for c in names.cells),
+            weights.tolist(),
+            strict=True,
+        )
+    )
 
 
 def read_dates(source: Source, options: ReadOptions = AUTOMATIC) -> pd.DatetimeIndex:
@@ -200,4 +214,8 @@ def read_dates(source: Source, options: ReadOptions = AUTOMATIC) -> pd.DatetimeI
     with opened(source) as content:
         table = find_table(content, options)
         column = find_date_column(table) or table.columns[0]
+        if len(table.lines) == 1 and not column.name:  # all on one line
+            cells = [other.cells[0] for other in table.columns if holds_dates(other)]
+            column = replace(column, cells=cells or column.cells)
+            table = replace(table, lines=[table.lines[0]] * len(column.cells))
         return read_dates_of(table, column).dropna().normalize().unique().sort_values()

@@ -108,7 +108,7 @@ _BAR = Terms("""open opening high highest low lowest bid ask offer vwap wap avg 
 _OTHER = Terms("""prev previous prior pre-close preclose prevclose yesterday lag vortag vortages
     veille precedent precedente anterior poprzedni пред предыдущая 前收 昨收 前日終値 전일종가
     volume volumes vol tickvol volumen volumi wolumen obrot turnover umsatz stuck stucke hacim qty
-    quantity shares trades tradecount count traded-value market-cap mcap open-int open-interest oi
+    quantity shares trades tradecount count aum traded-value market-cap mcap open-int open-interest oi
     dividend dividends div split splits factor coefficient capital-gains strike cumulative cum
     объем обьем оборот 成交 市值 换手 出来高 売買 거래량 거래대금 시가총액""")
 _COUNTER = Terms("""id no nr n number row obs index unnamed-0 year yr jahr annee ano anno rok month

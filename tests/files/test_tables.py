@@ -1,0 +1,154 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from riskfixk import RiskfixkError
+from riskfixk.files import ReadOptions, load_losses, load_table, read_dates, read_weights
+
+DESKS = """Backtesting report;;;;;
+
+Datum;Desk;Level;VaR 99%;Actual P&L;Comment
+15.01.2024;NA;99%;1.200,50;(300,25);
+16.01.2024;NA;99%;#N/A;-1.500,00;feed down
+17.01.2024;NA;99%;;;
+;NA;99%;1.100,00;12,00;
+15.01.2024;007;97,5%;inf;1,00;
+"""
+
+
+def test_desk_file_keeps_every_row_and_its_missing_cells(stream):
+    reading = load_table(stream(DESKS))
+    table = reading.data
+    assert list(table.columns) == ["Datum", "Desk", "Level", "VaR 99%", "Actual P&L", "Comment"]
+    assert reading.date_column == "Datum"
+    np.testing.assert_array_equal(table["Datum"].dt.day, [15, 16, 17, np.nan, 15])
+    assert table["Desk"].tolist() == ["NA"] * 4 + ["007"]
+    assert table["Level"].tolist() == [0.99] * 4 + [0.975]
+    np.testing.assert_array_equal(table["VaR 99%"], [1200.5, np.nan, np.nan, 1100, np.inf])
+    np.testing.assert_array_equal(table["Actual P&L"], [-300.25, -1500, np.nan, 12, 1])
+    assert table["Comment"].dropna().tolist() == ["feed down"]
+
+
+@pytest.mark.parametrize("row", [0, 2, 4])
+@pytest.mark.parametrize(
+    ("header", "full", "empty"),
+    [
+        ("pnl,var", "1.5,2.5", ","),
+        ("pnl,var", "1.5,2.5", "NA,NA"),
+        ("desk,pnl,var", "FX,1.5,2.5", "FX,,"),
+        ("date,pnl,var", "2024-01-02,1.5,2.5", "2024-01-03,,"),
+        ("date,pnl,var", "2024-01-02,1.5,2.5", ",1,2"),
+    ],
+)
+def test_rows_with_missing_cells_survive_anywhere(stream, header, full, empty, row):
+    if empty == "," and row != 2:
+        empty = "NaN,"  # a line of bare separators at the edge is padding
+    lines = [header, *[full] * row, empty, *[full] * (4 - row)]
+    table = load_table(stream("\n".join(lines) + "\n")).data
+    assert list(table.columns) == header.split(",")
+    assert table.isna().any(axis=1).tolist() == [i == row for i in range(5)]
+
+
+def test_a_stray_word_among_numbers_is_an_error_unless_the_column_is_text(stream):
+    text = "date,unit,var\n2024-01-02,01,1\n2024-01-03,02,2\n2024-01-04,x,3\n"
+    with pytest.raises(RiskfixkError, match='"x" in line 4'):
+        load_table(stream(text))
+    assert load_table(stream(text), text=["Unit"]).data["unit"].tolist() == ["01", "02", "x"]
+
+
+def test_stacked_headers_keep_columns_apart(stream):
+    text = ",VaR,,PnL\nDate,99%,97.5%,Actual\n2024-01-02,3,2,1\n2024-01-03,3,2,1\n"
+    assert list(load_table(stream(text)).data.columns)[:3] == ["Date", "VaR 99%", "VaR 97.5%"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3.5\n1200\n3.5\n",
+        "damage\n3.5\n\n1200\nNA\n3.5",
+        "Schaden\n3,5\n1.200,0\n3,5\n",
+        "year,size\n1990,3.5\n1990,1200\n1991,3.5\n",
+        "date,loss\n01/02/1990,3.5\n01/02/1990,1200\n01/01/1990,3.5\n",
+        'Claim ID,Storm,Deaths,Damage\n71,Ann,1,$3.5\n72,Bo,0,"$1,200"\n90,Cy,4,$3.5\nTotal,,5,"$1,207"\n',
+        "storm,cost\nAnn,3.5\nBo,1200\nCy,3.5\n",
+        '"","x"\n"1",3.5\n"2",1200\n"3",3.5\n',
+    ],
+)
+def test_losses(stream, text):
+    assert load_losses(stream(text)).data.tolist() == [3.5, 1200, 3.5]
+
+
+def test_losses_ask_for_a_column_and_doubt_returns(stream):
+    text = "building,return\n1.5,0.01\n2.5,-0.02\n"
+    with pytest.raises(RiskfixkError, match="--column"):
+        load_losses(stream(text))
+    assert "may not hold losses" in load_losses(stream(text), column="return").warnings[0]
+
+
+@pytest.mark.parametrize("bad", ["12O0", "1,200"])
+@pytest.mark.parametrize("row", [0, 10, 20])
+def test_a_mistyped_loss_is_never_dropped(stream, bad, row):
+    lines = ["loss", *["3.5"] * row, bad + "x", *["4.5"] * (20 - row)]
+    with pytest.raises(RiskfixkError, match=f"line {row + 2}"):
+        load_losses(stream("\n".join(lines) + "\n"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "asset,weight\nNA,0.6\n007,-0.4\n",
+        "NA,0.6\n007,-0.4\n",
+        "NA 0.6\n007 -0.4\n",
+        "NA: 0.6\n007: -0.4\n",
+        "NA,007\n0.6,-0.4\n",
+        "Titel;Gewicht\nNA;60%\n007;-40%\nSumme;20%\n",
+        "Name,Ticker,Price,Weight (%)\nNorth,NA,10.5,60\nBond,007,99.5,-40\n",
+        '{"NA": 0.6, "007": -0.4}',
+    ],
+)
+def test_weights(stream, text):
+    if text.startswith("NA,007"):
+        text, expected = text.replace("NA", "A"), {"A": 0.6, "007": -0.4}
+    else:
+        expected = {"NA": 0.6, "007": -0.4}
+    assert read_weights(stream(text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("asset,weight\nA,0.5\nA,0.5\n", "two weights"),
+        ('{"A": 0.5, "A": 0.5}', "two weights"),
+        ("asset,weight\nA,0.5\nB,\nC,0.1\n", '"B"'),
+        ("asset,weight\nA,0.5\nC,0.1\nB,\n", '"B"'),
+        ("asset,weight\nB,half\nA,0.5\nC,0.1\n", "half"),
+        ('{"A": "half"}', '"A"'),
+        ("asset,x,y\nA,1,2\nB,3,4\n", "two columns"),
+        ("asset,weight %\nA,0.5\nB,0.5\n", "fractions"),
+    ],
+)
+def test_faulty_weights(stream, text, message):
+    with pytest.raises(RiskfixkError, match=message):
+        read_weights(stream(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-01-15\n2024-01-02\n2024-01-15\n",
+        "waived\n02/01/2024\n15/01/2024",
+        "Jan 2, 2024\nJan 15, 2024\n",
+        "reason,date\nfeed,20240102\nNMRF,20240115\n",
+        "2024-01-02,2024-01-15\n",
+    ],
+)
+def test_lists_of_dates(stream, text):
+    assert list(read_dates(stream(text))) == list(pd.to_datetime(["2024-01-02", "2024-01-15"]))
+
+
+def test_an_ambiguous_or_mistyped_date_in_a_list(stream):
+    with pytest.raises(RiskfixkError, match="--date-order"):
+        read_dates(stream("02/01/2024\n"))
+    assert read_dates(stream("02/01/2024\n"), ReadOptions(date_order="dmy"))[0].day == 2
+    with pytest.raises(RiskfixkError, match="line 3"):
+        read_dates(stream("2024-01-02\n2024-01-03\n2024-01-O4\n"))
