@@ -111,6 +111,8 @@ class Method:
     beyond_k: int = 1  # order statistics needed below the k largest: 1 for a threshold
     options: frozenset[str] = frozenset()  # the Query fields and Incomplete fields it accepts
     whole_sample: bool = False  # True if the largest values alone are not enough
+    # What the user must be told about this query, whatever the data. Callers warn once.
+    caveat: Callable[[Query], str | None] | None = None
     # Each sample's estimate of xi where the data reject the assumed range, and NaN elsewhere.
     xi_evidence: Callable[[Samples, Query], Floats] | None = None
 

@@ -1,0 +1,217 @@
+"""The four fixed-k methods, in the shape that all tail methods share."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from riskfixk._types import Floats
+from riskfixk.errors import RiskfixkError
+from riskfixk.tails.base import (
+    Bounds,
+    IntervalMethod,
+    PointMethod,
+    Points,
+    Query,
+    Samples,
+    Side,
+    Target,
+)
+from riskfixk.tails.fixedk import optimal, ratio
+from riskfixk.tails.fixedk.batches import WIDEST_XI_RANGE, Batch, design_of
+from riskfixk.tails.fixedk.calibration import Table, critical_value
+from riskfixk.tails.fixedk.law import Design
+from riskfixk.tails.fixedk.likelihood import Excesses, Fit
+from riskfixk.tails.fixedk.predictive import Predictor
+from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for, posterior
+from riskfixk.tails.fixedk.unbiased import Estimator
+from riskfixk.tails.statuses import BELOW_THRESHOLD, ES_BELOW_VAR, INFINITE_ES, NO_FIT, flag
+
+_TOLERATED_BIAS = 0.1  # of h for VaR, and of the mean absolute error for ES
+
+# Rises in the log-likelihood that reject the assumed range of xi, at 5% above and 0.5% below.
+# A tail lighter than assumed only makes the answer cautious, so it needs more evidence.
+_REJECTS_ABOVE, _REJECTS_BELOW = 1.35, 3.3
+
+
+def _weigh(design: Design, top: Floats) -> Posterior:
+    return posterior(nodes_for(design), top)
+
+
+def _weigh_finely(design: Design, top: Floats) -> Posterior:
+    return posterior(nodes_for(design, optimal.FINENESS), top)
+
+
+def _fit(design: Design, top: Floats) -> tuple[Excesses, Fit]:
+    data = Excesses(design, top[:, -design.k :])
+    return data, data.maximum()
+
+
+def _has_es(design: Design) -> bool:
+    return design.xi_range[1] < 1
+
+
+@lru_cache(maxsize=64)
+def _estimator(design: Design, h: float, target: Target) -> Estimator:
+    return Estimator(design, h, target, Table("unbiased", design, target).at(h)["multipliers"])
+
+
+@lru_cache(maxsize=16)
+def _optimal_interval(design: Design, h: float, target: Target, level: float) -> optimal.Interval:
+    return optimal.Interval(design, h, target, Table("optimal", design, target, (level,)).at(h))
+
+
+_predictor = lru_cache(maxsize=32)(Predictor)
+
+
+def _points(batch: Batch, h: float, var: Floats, es: Floats, xi: Floats) -> Points:
+    status = flag(batch.status(), np.isnan(var), NO_FIT)
+    if not _has_es(batch.design):
+        es = np.where(batch.usable & ~np.isnan(var), np.inf, es)
+        status = flag(status, True, INFINITE_ES)
+    status = flag(status, h > batch.design.rank, BELOW_THRESHOLD)
+    return Points(var, es, xi, flag(status, es < var, ES_BELOW_VAR))
+
+
+def unbiased(samples: Samples, query: Query) -> Points:
+    """Return Wang's quantile-unbiased VaR and mean-unbiased ES."""
+    batch = Batch.of(samples, query)
+    design, tied = batch.design, batch.tied_value()
+    var = _estimator(design, query.h, "var")
+    es = _estimator(design, query.h, "es") if _has_es(design) else var
+
+    def compute(weighed: Posterior) -> list[Floats]:
+        values = [var(weighed), es(weighed), weighed.mean_xi]
+        if design.truncated:
+            # These nodes do not follow the sample, so a freak one can fall outside them.
+            values = [np.where(weighed.is_inside(), value, np.nan) for value in values]
+        return values
+
+    return _points(batch, query.h, *batch.run(_weigh, compute, [tied, tied, tied * np.nan]))
+
+
+def predictive(samples: Samples, query: Query) -> Points:
+    """Return VaR and ES of one predictive distribution."""
+    batch = Batch.of(samples, query)
+    tied = batch.tied_value()
+    columns = batch.run(_weigh, _predictor(batch.design, query.h), [tied, tied, tied * np.nan])
+    return _points(batch, query.h, *columns)
+
+
+def predictive_exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
+    """Return how often the predictive distribution expects each loss to be exceeded."""
+    batch = Batch.of(samples, query)
+    predictor = _predictor(batch.design, query.h)
+    unknown = np.full(len(samples), np.nan)
+    return batch.run(_weigh, lambda *rows: [predictor.exceedances(*rows)], [unknown], losses)[0]
+
+
+def _interval_batch(samples: Samples, query: Query, target: Target, side: Side) -> Batch:
+    batch = Batch.of(samples, query)
+    if side != "two-sided":
+        raise RiskfixkError(
+            "The fixed-k intervals are calibrated as two-sided only. Leave out side, or use a "
+            'method with one-sided bounds, such as "gardes-maistre".'
+        )
+    if target == "es" and not _has_es(batch.design):
+        raise RiskfixkError(
+            "ES is infinite where xi is 1 or more, so it has no interval. End xi_range below 1."
+        )
+    return batch
+
+
+def likelihood_ratio(
+    samples: Samples, query: Query, confidence: float, target: Target, side: Side
+) -> Bounds:
+    """Return Müller and Wang's likelihood-ratio interval."""
+    batch = _interval_batch(samples, query, target, side)
+    critical = critical_value(batch.design, query.h, target, confidence)
+    low, high = batch.run(
+        _fit,
+        lambda fitted: ratio.endpoints(*fitted, query.h, target, critical),
+        [batch.tied_value()] * 2,
+    )
+    return Bounds(low, high, batch.status())
+
+
+def length_optimal(
+    samples: Samples, query: Query, confidence: float, target: Target, side: Side
+) -> Bounds:
+    """Return Müller and Wang's interval of least weighted expected length."""
+    batch = _interval_batch(samples, query, target, side)
+    interval = _optimal_interval(batch.design, query.h, target, confidence)
+    low, high = batch.run(_weigh_finely, interval, [batch.tied_value()] * 2)
+    return Bounds(low, high, batch.status())
+
+
+def bias_left(query: Query) -> str | None:
+    """Say how much bias remains where the calibration could not remove it."""
+    design = design_of(query)
+    findings = []
+    low, high = Table("unbiased", design, "var").at(query.h)["bias"]
+    if max(-low, high) > _TOLERATED_BIAS:
+        findings.append(
+            f"VaR is exceeded {1 + low:.2f} to {1 + high:.2f} times as often as stated "
+            f"(a bias of {low:+.0%} to {high:+.0%})"
+        )
+    if _has_es(design):
+        worst = np.abs(Table("unbiased", design, "es").at(query.h)["bias"]).max()
+        if worst > _TOLERATED_BIAS:
+            findings.append(f"ES is biased by up to {worst:.0%} of its mean absolute error")
+    if not findings:
+        return None
+    mend = (
+        "Raise k"
+        if query.h > design.rank
+        else "Use more data, a lower level or a narrower xi_range"
+    )
+    return (
+        f"fixedk cannot be made unbiased for every xi at k={query.k} and h={query.h:.3g}: "
+        f"depending on xi, {', and '.join(findings)}. {mend}"
+    )
+
+
+def xi_evidence(samples: Samples, query: Query) -> Floats:
+    """Return each sample's estimate of xi where it rejects the assumed range, and else NaN."""
+    assumed = design_of(query)
+    batch = Batch.of(samples, query, replace(assumed, xi_range=WIDEST_XI_RANGE))
+    # A truncated sample looks light-tailed whatever its law.
+    below = np.inf if assumed.truncated else _REJECTS_BELOW
+
+    def compute(free: Fit, top: Floats) -> list[Floats]:
+        rise = _fit(assumed, top)[1].loss - free.loss
+        needed = np.where(free.xi > assumed.xi_range[1], _REJECTS_ABOVE, below)
+        return [np.where(rise > needed, free.xi, np.nan)]
+
+    unknown = np.full(len(samples), np.nan)
+    return batch.run(_fit, lambda fitted, top: compute(fitted[1], top), [unknown], batch.top)[0]
+
+
+_CENSORED = frozenset({"xi_range", "censored", "censored_at"})
+_INCOMPLETE = _CENSORED | {"truncated", "truncated_at", "of_truncated_law"}
+
+# h = (n + 1)(1 - level) makes the chance of an exceedance exact under a Pareto tail, and the
+# k-th largest value serves as the threshold.
+POINT_METHODS = tuple(
+    replace(method, h_offset=1, beyond_k=0, xi_evidence=xi_evidence)
+    for method in (
+        PointMethod(name="fixedk", compute=unbiased, options=_INCOMPLETE, caveat=bias_left),
+        PointMethod(
+            name="fixedk-predictive",
+            compute=predictive,
+            options=_CENSORED,
+            exceedances=predictive_exceedances,
+        ),
+    )
+)
+INTERVAL_METHODS = tuple(
+    IntervalMethod(
+        name=name,
+        compute=compute,
+        options=_CENSORED,
+        h_offset=1,
+        beyond_k=0,
+        xi_evidence=xi_evidence,
+    )
+    for name, compute in (("fixedk-lr", likelihood_ratio), ("fixedk-opt", length_optimal))
+)

@@ -1,0 +1,116 @@
+"""Wang's estimators: quantile-unbiased VaR and mean-unbiased ES of least absolute error.
+
+The estimate minimizes a Lagrangian, sample by sample: the weighted absolute error plus, for each
+point of the nuisance grid, a multiplier times the bias there. Bias is signed so that positive
+means that risk is understated.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from riskfixk._types import Floats, Ints
+from riskfixk.tails.base import Target
+from riskfixk.tails.fixedk import conditional, dual
+from riskfixk.tails.fixedk.law import Design
+from riskfixk.tails.fixedk.mixture import Mixture, affordable, simulate, singles
+from riskfixk.tails.fixedk.quadrature import Nodes, Posterior, nodes_for
+from riskfixk.tails.fixedk.search import grid_minimum
+from riskfixk.tails.fixedk.store import Entry
+
+# As the paper states it, either Lagrangian can be lowered without limit by an absurd estimate on
+# rare samples. A small convex term in each rules that out and leaves other samples as they were.
+_SQUARED_ERROR = 0.05
+_SQUARED_EXCESS_OF_EXCEEDANCES = 0.3
+
+_RIDGE = {"var": 0.007, "es": 0.005}
+_REACH = {"var": 5, "es": 6}  # of the grid of positions, in standard deviations
+
+
+class Problem:
+    """The terms of the Lagrangian at each node (rows) and position (columns)."""
+
+    def __init__(self, nodes: Nodes, h: float, target: Target) -> None:
+        self.nodes, self.target = nodes, target
+        self.positions = conditional.Positions(nodes.design, h, target, _REACH[target], density=3)
+        truth = conditional.targets(nodes, h, target)
+        scale = conditional.typical_error(nodes, truth)[nodes.point, None]
+        mean, absolute, squared = conditional.errors(nodes, self.positions.values, truth)
+        self.absolute = absolute / scale
+        if target == "var":
+            count = conditional.exceedances(nodes, self.positions.values)
+            self.bias = np.minimum(count, conditional.most_exceedances(nodes, h)) / h - 1
+            guard = _SQUARED_EXCESS_OF_EXCEEDANCES * np.maximum(self.bias, 0) ** 2
+        else:
+            self.bias = -mean / scale
+            guard = _SQUARED_ERROR * squared / scale**2
+        weight = np.exp(-nodes.grid_lost)  # uniform in xi and exponential in the values lost
+        self.risk = (weight / weight.sum())[nodes.point, None] * (self.absolute + guard)
+
+    def lagrangian(self, multipliers: Floats) -> Floats:
+        return self.risk + multipliers[self.nodes.point, None] * self.bias
+
+
+class Estimator:
+    """The estimator that given multipliers define."""
+
+    def __init__(self, design: Design, h: float, target: Target, multipliers: Floats) -> None:
+        problem = Problem(nodes_for(design), h, target)
+        self._positions, self._lagrangian = problem.positions, problem.lagrangian(multipliers)
+
+    def __call__(self, posterior: Posterior) -> Floats:
+        middle, offset, _ = grid_minimum(posterior.weights @ self._lagrangian)
+        return posterior.to_loss(self._positions.at(middle + offset))
+
+
+def _decide(mixture: Mixture, lagrangian: Floats) -> tuple[Ints, Floats, Floats]:
+    return grid_minimum(mixture.seen @ singles(lagrangian))
+
+
+def _bias_unit(problem: Problem, mixture: Mixture, index: Floats) -> Floats:
+    """Return what a bias is measured against: h for VaR, the mean absolute error for ES."""
+    if problem.target == "var":
+        return np.ones(len(mixture.mass))
+    return mixture.expect(problem.absolute, index)
+
+
+def _floor(design: Design, h: float, target: Target) -> float:
+    """Return the most negative multiplier allowed.
+
+    Far from the data, no estimator is unbiased for every xi, and large negative multipliers only
+    make the estimate erratic. The floor gives up the constraints against overstating risk first.
+    """
+    if target == "var":
+        return -min(0.2 * design.k * h, 2 * (design.rank / h) ** 3, 10.0)
+    return -min(5 * h**0.5, 10.0)
+
+
+def solve(design: Design, h: float, target: Target) -> Entry:
+    """Solve for the multipliers, and record the bias that they achieve."""
+    mixture = simulate(design, affordable(design, 60_000))
+    problem = Problem(mixture.nodes, h, target)
+    slopes = np.gradient(problem.bias, axis=1)
+
+    def slope(multipliers: Floats) -> tuple[Floats, Floats]:
+        middle, offset, stiffness = _decide(mixture, problem.lagrangian(multipliers))
+        bias = mixture.expect(problem.bias, middle + offset)
+        return bias, mixture.curvature(slopes, np.arange(len(middle)), middle, stiffness)
+
+    start = np.zeros(len(mixture.mass))
+    middle, offset, _ = _decide(mixture, problem.risk)
+    unit = _bias_unit(problem, mixture, middle + offset)
+    # Scaled so that the bias left does not depend on how finely the grid is cut.
+    ridge = _RIDGE[target] * unit**2 * len(unit) / 20
+    multipliers = dual.maximize(slope, start, ridge, 1e-3, _floor(design, h, target))
+    bias = measure_bias(design, h, target, multipliers)
+    return {"multipliers": multipliers, "bias": np.array([bias.min(), bias.max()])}
+
+
+def measure_bias(design: Design, h: float, target: Target, multipliers: Floats) -> Floats:
+    """Return the relative bias on fresh draws, at the grid's points and halfway between them."""
+    fresh = simulate(design, affordable(design, 60_000) // 2, refinement=2)
+    check = Problem(fresh.nodes, h, target)
+    middle, offset, _ = _decide(
+        fresh, Problem(nodes_for(design), h, target).lagrangian(multipliers)
+    )
+    return fresh.expect(check.bias, middle + offset) / _bias_unit(check, fresh, middle + offset)
