@@ -61,6 +61,8 @@ def locate(grid: Grid, options: ReadOptions) -> Bounds:
         first -= 1
     while last + 1 < len(rows) and _is_damaged_data(rows[last + 1], model, anchor):
         last += 1
+    if header is None and width == 1 and first > 1 and _is_annotated(*rows[first - 2 : first]):
+        first -= 1
     header = _header_above(rows, first, width) if header is None else header
     repeats, sure = [rows[i] for i in header], {i for i in run if not _is_total(rows[i], model)}
     body = [
@@ -147,6 +149,12 @@ def _is_mistyped(cell: Cell) -> bool:
     """Tell whether a cell is a number or a date with a slip in it."""
     text = as_text(cell)
     return " " not in text and sum(map(str.isdigit, text)) > len(text) / 2
+
+
+def _is_annotated(above: Row, row: Row) -> bool:
+    """Recognize "about 12.5" as the first value under a header, not as a header under a title."""
+    header, text = as_text(_at(above, 0)), as_text(_at(row, 0))
+    return header.isidentifier() and any(map(is_number, text.split()))
 
 
 def _is_prose(cell: Cell) -> bool:

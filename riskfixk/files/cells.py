@@ -44,6 +44,7 @@ _NUMERAL = re.compile(
 _SCALES = {"K": 3, "k": 3, "M": 6, "B": 9, "T": 12, "万": 4, "亿": 8, "億": 8, None: 0}
 _LOOKALIKES = str.maketrans("−–‐’٫٬", "---'.,", "\u200b\u200e\u200f")
 _PLAIN = re.compile(r"-?\d{1,300}(?:\.\d{1,2}|\.\d{4,})?")
+_INFINITY = re.compile(r"[-+]?[iI]nf(inity)?")
 # Groups of two allow for lakhs and crores.
 _WITH_POINT = re.compile(r"(?:\d*|[1-9]\d{0,2}(?:(?:,\d{3})+|(?:,\d\d)+,\d{3}))(?:\.\d*)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")
@@ -54,6 +55,8 @@ def numeral(text: str) -> Numeral | None:
     if _PLAIN.fullmatch(text):
         value = float(text)
         return Numeral(value, None if "." in text else value)
+    if _INFINITY.fullmatch(text):
+        return Numeral(float(text), float(text))
     if len(text) > 80:
         return None
     found = _NUMERAL.fullmatch(unicodedata.normalize("NFKC", text).translate(_LOOKALIKES))

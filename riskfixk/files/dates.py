@@ -1,7 +1,7 @@
 """Find and read a column of dates, with one format for all its cells."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date, datetime
 from functools import partial
 
@@ -9,20 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from riskfixk._types import Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import Cell, DateParts, as_text, date_parts, is_date, is_missing
+from riskfixk.files.date_order import Days, days_in_order, is_sorted, likeliest
 from riskfixk.files.grid import spread
 from riskfixk.files.layout import Column, Table
 from riskfixk.files.options import DATE_ORDERS, option
 from riskfixk.files.terminal import quoted
 from riskfixk.files.vocabulary import CALENDAR_PARTS, DATE, Role
 
-Days = NDArray[np.datetime64]
-
-_POSITIONS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # of year, month and day
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NO_DAY = np.datetime64("NaT", "D")
 _DAY = 86400
 _EXCEL_DAYS_BEFORE_1970 = 25569
 
@@ -200,18 +196,18 @@ def _days(table: Table, column: Column, cells: list[Cell], parts: list[DateParts
     orders = [o for o in DATE_ORDERS if any(len(p.orders) > 1 and o in p.orders for p in parts)]
     if table.options.date_order in orders:
         orders = [table.options.date_order]
-    readings = {order: _days_in_order(parts, order) for order in orders or ["ymd"]}
+    readings = {order: days_in_order(parts, order) for order in orders or ["ymd"]}
     valid = {order: days for order, days in readings.items() if not np.isnat(days).any()}
     if not valid:
-        order = min(readings, key=lambda order: np.isnat(readings[order]).sum())
-        cell = cells[int(np.isnat(readings[order]).argmax())]
+        best = min(readings, key=lambda order: np.isnat(readings[order]).sum())
+        cell = cells[int(np.isnat(readings[best]).argmax())]
         raise RiskfixkError(
-            f"{_cell_at(table, column, cell)} is not a date when read {_ORDER_NAMES[order]}, like "
+            f"{_cell_at(table, column, cell)} is not a date when read {_ORDER_NAMES[best]}, like "
             f"the rest. Mend the cell, or set {option('date_order')} or {option('date_format')}."
         )
     if not open_cells:
         return valid["ymd"]
-    order = _likeliest(valid, as_text(open_cells[0]))
+    order = likeliest(valid, as_text(open_cells[0]))
     if order is None:
         raise RiskfixkError(
             f"{_cell_at(table, column, open_cells[0])} and the other dates can be read "
@@ -219,63 +215,13 @@ def _days(table: Table, column: Column, cells: list[Cell], parts: list[DateParts
             f"Set {' or '.join(option('date_order', order) for order in valid)}."
         )
     converted = [part.third for part in parts if part.orders == ("ymd",)]
-    if converted and max(converted) <= 12 and not _is_sorted(valid[order]):
+    if converted and max(converted) <= 12 and not is_sorted(valid[order]):
         raise RiskfixkError(
             f"Column {quoted(column.title)} mixes text with dates that a spreadsheet seems to have "
             "converted with day and month swapped. Read the original download instead."
         )
     table.remarks.notes.append(f"Dates in {quoted(column.title)} were read {_ORDER_NAMES[order]}.")
     return valid[order]
-
-
-def _days_in_order(parts: Sequence[DateParts], order: str) -> Days:
-    numbers = np.array([part[:3] for part in parts])
-    own = (order if order in part.orders else part.orders[0] for part in parts)
-    year, month, day = np.take_along_axis(numbers, np.array([_POSITIONS[o] for o in own]), 1).T
-    year = _with_century(year)
-    first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = first.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == first)
-    return np.where(real & (year >= 1700) & (year <= 2250), days, _NO_DAY)
-
-
-def _with_century(years: Ints) -> Ints:
-    """Place two-digit years in one unbroken span that ends no more than 20 years ahead."""
-    short = np.unique(years[years < 100])
-    if not len(short):
-        return years
-    last = short[np.diff(short, append=short[0] + 100).argmax()]
-    end = 2000 + last if 2000 + last <= date.today().year + 20 else 1900 + last
-    return np.where(years < 100, end - (last - years) % 100, years)
-
-
-def _likeliest(valid: dict[str, Days], example: str) -> str | None:
-    """Choose among orders that all give real dates, or return None if the file cannot tell."""
-    orders = list(valid)
-    if all((days == valid[orders[0]]).all() for days in valid.values()):
-        return orders[0]
-    if len(valid[orders[0]]) > 12:
-        even = [order for order in orders if _is_evenly_spaced(valid[order])]
-        in_sequence = [order for order in orders if _is_sorted(valid[order])]
-        # Sequence alone cannot tell the day from the month, as the file may be sorted as text.
-        if {"dmy", "mdy"} <= set(orders):
-            in_sequence = [order for order in in_sequence if order in even]
-        for passing in (even, in_sequence):
-            if len(passing) == 1:
-                return passing[0]
-    # Nobody writes the month first with points, or the year first in 03-Feb-04.
-    customary = re.match(r"\d\d?\. ?\d\d?\. ?\d{4}|\d\d?\W?[^\W\d]{3}", example)
-    return "dmy" if customary and "dmy" in orders else None
-
-
-def _is_sorted(days: Days) -> bool:
-    rising = np.diff(days).astype(int) >= 0
-    return len(rising) == 0 or not 0.01 < rising.mean() < 0.99
-
-
-def _is_evenly_spaced(days: Days) -> bool:
-    gaps = np.diff(np.unique(days)).astype(int)
-    return len(gaps) > 0 and bool(gaps.max() <= 2 * np.median(gaps) + 10)
 
 
 def _with_times(table: Table, days: Days, parts: list[DateParts]) -> Days:

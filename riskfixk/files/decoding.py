@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import Remarks, option
@@ -26,6 +27,7 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     if chosen is None:
         if len(_CONTROLS.findall(data[:4096].decode("latin-1"))) > len(data[:4096]) / 50:
             raise RiskfixkError(_NOT_TEXT)
+        _refuse_mixed(data)
         chosen = _guess_code_page(data)
         remarks.notes.append(
             f"The text was taken to be {chosen}. If names look wrong, set {option('encoding')}."
@@ -39,7 +41,7 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
         ) from None
     if "\x00" in text:
         raise RiskfixkError(_NOT_TEXT)
-    return text
+    return unicodedata.normalize("NFC", text)  # so that one name has one spelling
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -51,6 +53,17 @@ def _evident_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(data[:4096]) / 4 > 5 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8" if _decoded(data, "utf-8") is not None else None
+
+
+def _refuse_mixed(data: bytes) -> None:
+    """Stop at UTF-8 with a few other bytes in it, where a code page would garble every name."""
+    text = data.decode("utf-8", "replace")
+    accents = len(re.findall("[\u00c0-\u017f]", text))
+    if accents > 2 * text.count("\ufffd"):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise RiskfixkError(
+            f"The file is UTF-8, but line {line} is not. Mend it, or set {option('encoding')}."
+        )
 
 
 def _guess_code_page(data: bytes) -> str:
@@ -68,7 +81,7 @@ def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     match = from_bytes(sample, cp_isolation=[p for p in texts if p not in _LATIN_PAGES[3:]]).best()
-    return match.encoding if match else next(page for page in _LATIN_PAGES if page in texts)
+    return match.encoding if match else best
 
 
 def _known_words(text: str) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.files.csv_tables import TEXT_COLUMNS, read_plain_csv
-from riskfixk.files.options import AUTOMATIC
+from riskfixk.files.options import ReadOptions
 from riskfixk.files.output import Target, write_tables
 from riskfixk.files.source import Source, opened
 from riskfixk.files.stored import read_stored
@@ -44,25 +44,30 @@ def write_forecasts(
     write_tables({"forecasts": table}, path, format=format, meta=meta, inputs=inputs)
 
 
-def read_forecasts(path: Source) -> pd.DataFrame:
+def read_forecasts(
+    path: Source, *, date_order: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
     """Read a forecast table that `write_forecasts`, pandas or a spreadsheet saved.
 
     Parameters
     ----------
     path : str, path or binary file object
         CSV, JSON, Parquet or xlsx. ``"-"`` is standard input.
+    date_order, decimal : str, optional
+        As in `read_returns`, for a file that a spreadsheet has saved in its own style.
 
     Returns
     -------
     DataFrame
         Ready for `backtest`.
     """
+    options = ReadOptions(date_order=date_order, decimal=decimal)
     with opened(path) as content:
         table = (
             read_plain_csv(content) if content.form == "text" else read_stored(content, "forecasts")
         )
-        if table is None:
-            reading = typed_table(content, AUTOMATIC, TEXT_COLUMNS)
+        if table is None or (content.form == "text" and decimal == ","):
+            reading = typed_table(content, options, TEXT_COLUMNS)
             table = reading.data
             for warning in reading.warnings:
                 warnings.warn(f"{content.name}: {warning}", RiskfixkWarning, stacklevel=2)

@@ -24,11 +24,12 @@ DESCRIPTIONS = {
     "levels": "levels, differenced",
 }
 KINDS = tuple(DESCRIPTIONS)
+OWN_UNIT = ("pnl", "losses", "levels")  # these stay in the file's unit
 _ALIASES = {"yields": "levels", "yield": "levels", "price": "prices", "return": "returns"}
 
 # The median size of a daily return: below this in decimal for the wildest assets, and above it
 # in percent for all but pegs and bills.
-_LARGEST_TYPICAL_RETURN = 0.06
+_LARGEST_TYPICAL_RETURN = 0.04
 
 
 def check_kind(kind: object) -> str | None:

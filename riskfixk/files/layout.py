@@ -9,7 +9,8 @@ from itertools import zip_longest
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.bounds import Bounds, filled, locate
 from riskfixk.files.cells import Cell, as_text, is_date, is_missing, is_word
-from riskfixk.files.grid import Grid, Row, read_grid, spread
+from riskfixk.files.containers import read_grid
+from riskfixk.files.grid import Grid, Row, spread
 from riskfixk.files.options import ReadOptions, Remarks, option
 from riskfixk.files.source import Content
 from riskfixk.files.terminal import counted, listed, quoted
@@ -219,7 +220,7 @@ def _names(labels: list[list[str]], width: int) -> list[str]:
         return (
             known > filled(row[1:]) / 2,
             known,
-            any(map(DATE.match, row)) and distinct > 0,
+            distinct > 0 and (any(map(DATE.match, row)) or role_of(row[0]) is Role.ASSET),
             distinct,
         )
 

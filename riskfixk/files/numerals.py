@@ -5,15 +5,13 @@ from datetime import datetime
 
 import numpy as np
 
-from riskfixk._types import Floats
+from riskfixk._types import Bools, Floats
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import Numeral, Percentage, as_text, is_missing, is_number, numeral
 from riskfixk.files.grid import spread
 from riskfixk.files.layout import Column, Table
 from riskfixk.files.options import option
-from riskfixk.files.terminal import quoted
-
-_INFINITIES = {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"}
+from riskfixk.files.terminal import counted, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Numbers:
 
 def is_numeric(column: Column) -> bool:
     """Tell whether most of a column's values are numbers."""
-    return column.share(lambda cell: is_number(cell) or str(cell).lower() in _INFINITIES) > 0.5
+    return column.share(is_number) > 0.5
 
 
 def read_numbers(table: Table, column: Column, *, infinite: bool = False) -> Numbers:
@@ -46,6 +44,14 @@ def read_numbers(table: Table, column: Column, *, infinite: bool = False) -> Num
     if not infinite and np.isinf(numbers.values).any():
         raise _not_a_number(table, column, int(np.isinf(numbers.values).argmax()))
     return numbers
+
+
+def note_blanks(table: Table, blank: Bools) -> None:
+    """Note the rows that were skipped for want of a value."""
+    if blank.any():
+        lines = listed((table.lines[i] for i in np.flatnonzero(blank).tolist()), 3)
+        count = counted(blank.sum(), "line")
+        table.remarks.notes.append(f"Skipped {count} without a value ({lines}).")
 
 
 def _plain_numbers(table: Table, column: Column) -> Numbers | None:
@@ -71,8 +77,6 @@ def _spelled_numbers(table: Table, column: Column) -> Numbers:
             values[i], percent[i] = cell, isinstance(cell, Percentage)
         elif found := numeral(cell):
             spelled[i], percent[i] = found, found.percent
-        elif cell.lower() in _INFINITIES:
-            values[i] = float(cell)
         elif not is_missing(cell):
             raise _not_a_number(table, column, i)
     mark, doubt = _decimal_mark(table, column, spelled)
@@ -84,7 +88,7 @@ def _spelled_numbers(table: Table, column: Column) -> Numbers:
                 f"Mend the cell, or set {option('decimal')}."
             )
         values[i] = value
-    bare = [i for i in spelled if not percent[i] and values[i] != 0]
+    bare = [i for i in spelled if not percent[i] and 0 < abs(values[i]) < np.inf]
     if bare and percent.any():
         raise RiskfixkError(
             f"{table.cell_at(column, bare[0])} has no percent sign, though others there do. "

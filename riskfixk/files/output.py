@@ -60,7 +60,7 @@ def write_tables(
 ) -> None:
     """Write named tables in the format of the path's suffix. CSV and Parquet hold the first."""
     target = check_output(path, inputs)
-    format = format or Path(path).suffix.lower().lstrip(".").replace("pq", "parquet")
+    format = format or Path(path).suffix.lower().lstrip(".")
     if format not in _FORMATS:
         raise _unwritable(path, "the format is unknown. End the name in ." + ", .".join(_FORMATS))
     name, first = next(iter(tables.items()))
@@ -80,13 +80,12 @@ def _write(data: bytes, path: Target, target: Path) -> None:
         if _is_stream(target):
             target.write_bytes(data)
             return
-        with atomic_path(target) as scratch:
-            with scratch.open("wb") as stream:
-                if target.exists():
-                    shutil.copymode(target, scratch)  # a private file stays private
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
+        with atomic_path(target) as scratch, scratch.open("wb") as stream:
+            if target.exists():
+                shutil.copymode(target, scratch)  # a private file stays private
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
     except OSError as error:
         raise _unwritable(path, error.strerror or error) from None
 
@@ -101,7 +100,7 @@ def _is_same_file(target: Path, source: object) -> bool:
         if isinstance(source, str | os.PathLike) and source != "-":
             return target.samefile(Path(source).expanduser())
         stream = sys.stdin if source == "-" else source
-        return os.path.samestat(target.stat(), os.fstat(stream.fileno()))  # type: ignore[attr-defined]
+        return os.path.samestat(target.stat(), os.fstat(stream.fileno()))  # type: ignore[union-attr]
     except (OSError, ValueError, AttributeError):
         return False
 

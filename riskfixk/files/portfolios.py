@@ -52,7 +52,7 @@ def portfolio(
         raise RiskfixkError("returns must be a DataFrame with a column for each asset.")
     if value is not None and not (_is_finite(value) and value > 0):
         raise RiskfixkError(
-            f"value must be a positive amount, not {value!r}. Short positions have negative weights."
+            f"value must be a positive amount, not {value!r}. For a short, negate the weight."
         )
     frame = returns.to_frame() if isinstance(returns, pd.Series) else returns
     held = _held(frame, weights)

@@ -1,17 +1,16 @@
 """From a downloaded file to returns."""
 
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from riskfixk._types import Bools
+from riskfixk._types import Floats
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
-from riskfixk.files.cells import as_text, is_missing, numeral
 from riskfixk.files.kinds import (
     DESCRIPTIONS,
+    OWN_UNIT,
     check_kind,
     either,
     infer_kind,
@@ -19,14 +18,15 @@ from riskfixk.files.kinds import (
     may_be_yield,
     to_returns,
 )
-from riskfixk.files.layout import Table, find_table
+from riskfixk.files.layout import Column, Table, find_table
+from riskfixk.files.numerals import note_blanks
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, option
+from riskfixk.files.prices import check_last_price, positive, traded
 from riskfixk.files.selection import PRICES
 from riskfixk.files.series import Asset, gather
 from riskfixk.files.source import Source, opened
-from riskfixk.files.suspects import label, placeholders, suspect_data
+from riskfixk.files.suspects import label, placeholders, suspect_data, unusual_spacing
 from riskfixk.files.terminal import counted, listed, quoted
-from riskfixk.files.vocabulary import Role
 
 Wanted = str | int | Sequence[str | int] | None
 
@@ -138,22 +138,24 @@ def load_returns(
 ) -> "Reading[pd.Series[float] | pd.DataFrame]":
     """Do what `read_returns` does, and hand back the notes and warnings with the data."""
     kind = check_kind(kind)
-    several = isinstance(column, Iterable) and not isinstance(column, str)
-    wanted = list(column) if several else [] if column is None else [column]  # type: ignore[arg-type,list-item]
+    wanted = (
+        list(column) if isinstance(column, Iterable) and not isinstance(column, str) else [column]
+    )
+    names = [item for item in wanted if item is not None]
     with opened(source) as content:
         table = find_table(content, options)
-        assets = _with_values(table, gather(table, wanted, kind, asset_column), bool(wanted))
+        assets = _with_values(table, gather(table, names, kind, asset_column), bool(names))
         kinds = [kind] * len(assets) if kind else _infer_kinds(table, assets)
         returns = {}
         for asset, own_kind in zip(assets, kinds, strict=True):
             if own_kind in ("prices", "levels"):
-                asset = _traded(table, asset)
+                asset = traded(table, asset)
             if own_kind == "prices":
-                _check_last_price(table, asset)
-                asset = _positive(table, asset, skip_nonpositive)
+                check_last_price(table, asset)
+                asset = positive(table, asset, skip_nonpositive)
             returns[asset.name] = _convert(table, asset, own_kind)
         if short := [name for name, series in returns.items() if series.empty]:
-            if wanted or len(short) == len(returns):
+            if names or len(short) == len(returns):
                 raise RiskfixkError(f"{quoted(short[0])} has too few values for one return.")
             table.remarks.warnings.append(f"Left out, with one value only: {listed(short)}.")
     _warn_of_suspects(table, assets, returns, kinds)
@@ -183,24 +185,26 @@ def _with_values(table: Table, assets: list[Asset], all_wanted: bool) -> list[As
 
 def _infer_kinds(table: Table, assets: list[Asset]) -> list[str]:
     by_column = {asset.column: asset.numbers.percent for asset in assets}
-    series = {column: [] for column in by_column}  # type: ignore[var-annotated]
+    series: dict[Column, list[Floats]] = {column: [] for column in by_column}
     for asset in assets:
-        series[asset.column].append(asset.values.to_numpy())
+        series[asset.column].append(asset.values.to_numpy(np.float64))
     kinds = {column: infer_kind(column, series[column], by_column[column]) for column in series}
     examples = {kind: column for column, kind in kinds.items()}
-    if len(examples) > 1 and not set(examples) <= {"returns", "percent", "log", "log-percent"}:
+    if len(examples) > 1 and not set(examples).isdisjoint(["prices", *OWN_UNIT]):
         shown = " and ".join(f"{quoted(c.title)} like {kind}" for kind, c in examples.items())
         raise RiskfixkError(
             f"The columns differ in kind: {shown}. Set {option('column')} or {option('kind')}."
         )
     prices = [asset for asset in assets if kinds[asset.column] == "prices"]
     for asset in prices:
-        if asset.column.role not in PRICES and is_gross_return(asset.values.to_numpy()):
+        if asset.column.role not in PRICES and is_gross_return(asset.values.to_numpy(np.float64)):
             raise RiskfixkError(
                 f"{quoted(asset.name)} scatters around 1, as ratios of prices do. Subtract 1 "
                 f"from them or, if they are prices, set {either('prices')}."
             )
-    yields = [quoted(a.name) for a in prices if may_be_yield(a.column, a.values.to_numpy())]
+    yields = [
+        quoted(a.name) for a in prices if may_be_yield(a.column, a.values.to_numpy(np.float64))
+    ]
     if len(yields) > len(assets) / 2:
         raise RiskfixkError(
             f"Nothing says whether the values of {listed(yields, 3)} are yields or prices. "
@@ -212,64 +216,6 @@ def _infer_kinds(table: Table, assets: list[Asset]) -> list[str]:
             f"Yields need {either('levels')}."
         )
     return [kinds[asset.column] for asset in assets]
-
-
-def _check_last_price(table: Table, asset: Asset) -> None:
-    """Catch a file that ends in the middle of a price, which would look like a crash."""
-    last = len(table.lines) - 1
-    if not table.open_ended or asset.column is not table.columns[-1]:
-        return
-    if asset.column.cells[last] == "" and last - 1 in asset.rows:
-        table.remarks.warnings.append("The file may be cut off: its last line stops short.")
-    if last not in asset.rows:
-        return
-    *before, text = (as_text(asset.column.cells[i]) for i in np.sort(asset.rows)[-20:])
-    decimals = [len(re.sub(r"^.*[.,]|^\d*$", "", cell)) for cell in [*before, text]]
-    if len(before) < 5 or (
-        len(text) >= min(map(len, before)) and decimals[-1] >= min(decimals[:-1])
-    ):
-        return
-    previous, value = asset.numbers.values[np.sort(asset.rows)[-2:]]
-    message = f"The file may be cut off: it ends in {quoted(text)}, without a line break."
-    if value < previous / 5 and not re.search(r"[.,]\d{1,2}$", text):
-        raise RiskfixkError(f"{message} Download it again or, if that is right, add the break.")
-    table.remarks.warnings.append(message)
-
-
-def _traded(table: Table, asset: Asset) -> Asset:
-    """Drop the zeros that stand for a suspension: open, high and low are zero or missing too."""
-    bars = [c for c in table.columns if c.role is Role.BAR and c is not asset.column]
-    untraded = (asset.values.to_numpy() == 0) & (len(bars) > 1)
-    for i in np.flatnonzero(untraded):
-        cells = [column.cells[asset.rows[i]] for column in bars]
-        untraded[i] = all(is_missing(c) or 0 in (numeral(as_text(c)) or ())[:2] for c in cells)
-    return _skip(table, asset, untraded, "of zero and no trading")
-
-
-def _positive(table: Table, asset: Asset, skip: bool) -> Asset:
-    bad = asset.values.to_numpy() <= 0
-    if bad.any() and not skip:
-        i = int(bad.argmax())
-        others = f", one of {bad.sum():,} that are not positive" if bad.sum() > 1 else ""
-        raise RiskfixkError(
-            f"{quoted(asset.name)} has the price {asset.values.iloc[i]:g} on "
-            f"{label(asset.values.index, i)} ({table.where(asset.rows[i])}){others}, so it has no "
-            f"return there. Set {either('levels')} to take differences, skip_nonpositive=True "
-            f"(--skip-nonpositive) to leave such days out, or another {option('kind')} "
-            "if these are not prices."
-        )
-    return _skip(table, asset, bad, "of zero or below")
-
-
-def _skip(table: Table, asset: Asset, unwanted: Bools, why: str) -> Asset:
-    if not unwanted.any():
-        return asset
-    days = listed((label(asset.values.index, int(i)) for i in np.flatnonzero(unwanted)), 6)
-    table.remarks.warnings.append(
-        f"{quoted(asset.name)}: skipped {counted(unwanted.sum(), 'row')} with a price {why} "
-        f"({days}). The next return spans them."
-    )
-    return asset.without(unwanted)
 
 
 def _convert(table: Table, asset: Asset, kind: str) -> "pd.Series[float]":
@@ -287,9 +233,10 @@ def _convert(table: Table, asset: Asset, kind: str) -> "pd.Series[float]":
             f"or {option('missing')} if it stands for no value."
         )
     if kind in ("returns", "log") and np.median(np.abs(values)) > 0.15:
+        mend = either("percent" if kind == "returns" else "log-percent")
         table.remarks.warnings.append(
             f"{quoted(asset.name)}: the typical return is {np.median(np.abs(values)):.0%}. "
-            f"If the file is in percent, set {either('percent' if kind == 'returns' else 'log-percent')}."
+            f"If the file is in percent, set {mend}."
         )
     return returns
 
@@ -301,8 +248,8 @@ def _warn_of_suspects(
         asset.name: remarks
         for asset, kind in zip(assets, kinds, strict=True)
         if (
-            remarks := placeholders(asset.values.to_numpy())
-            + suspect_data(returns[asset.name], kind)
+            remarks := placeholders(asset.values.to_numpy(np.float64))
+            + suspect_data(returns[asset.name], relative=kind not in OWN_UNIT)
         )
     }
     names = list(found)
@@ -322,33 +269,17 @@ def _describe(
     kinds: list[str],
     data: "pd.Series[float] | pd.DataFrame",
 ) -> str:
-    """Note the rows without a value and the spacing of the dates, and return the headline."""
-    index, notes = data.index, table.remarks.notes
-    valued = np.any(
-        [~np.isnan(n.values) for n in {a.column: a.numbers for a in assets}.values()], 0
-    )
-    if not valued.all():
-        lines = listed((table.lines[i] for i in np.flatnonzero(~valued)), 3)
-        notes.append(f"Skipped {counted((~valued).sum(), 'line')} without a value ({lines}).")
-    span = "undated, taken as oldest first"
+    """Return the headline, and remark on blank rows and on the spacing of the dates."""
+    numbers = {asset.column: asset.numbers.values for asset in assets}
+    note_blanks(table, np.logical_and.reduce(np.isnan(list(numbers.values()))))
+    index, span = data.index, "undated, taken as oldest first"
     if isinstance(index, pd.DatetimeIndex):
         span = f"from {label(index, 0)} to {label(index, -1)}"
-        step = (
-            np.median(np.diff(index.to_numpy()) / np.timedelta64(1, "D")) if len(index) > 5 else 1
-        )
-        if not 0.9 < step < 5:
-            table.remarks.warnings.append(
-                f"The rows are about {f'{step:.0f} days' if step > 1 else f'{step * 1440:.0f} minutes'}"
-                " apart, so each forecast is for that period and not for a day."
-            )
+        table.remarks.warnings += unusual_spacing(index)
     columns = list(dict.fromkeys(quoted(asset.column.title) for asset in assets))
     what = f"column{'s' * (len(columns) > 1)} {listed(columns, 4)}"
-    if data.ndim > 1 or assets[0].name != assets[0].column.title:
-        what = (
-            f"{counted(len(assets), 'asset')} ({listed((a.name for a in assets), 4)}) from {what}"
-        )
+    if any(asset.name != asset.column.title for asset in assets):
+        what = f"{listed((quoted(asset.name) for asset in assets), 4)} from {what}"
     described = " and ".join(dict.fromkeys(DESCRIPTIONS[kind] for kind in kinds))
-    unit = (
-        "change" if kinds[0] == "levels" else "value" if kinds[0] in ("pnl", "losses") else "return"
-    )
-    return f"Read {what} of {source} as {described}: {counted(len(data), unit)}, {span}."
+    count = counted(len(data), "value" if kinds[0] in OWN_UNIT else "return")
+    return f"Read {what} of {source} as {described}: {count}, {span}."

@@ -2,19 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from itertools import permutations
 
-import numpy as np
 import pandas as pd
 
 from riskfixk.errors import RiskfixkError
+from riskfixk.files.bars import close_by_shape, must_choose
 from riskfixk.files.cells import as_text
 from riskfixk.files.dates import holds_dates
 from riskfixk.files.layout import Column, Table, choices
-from riskfixk.files.numerals import is_numeric, read_numbers
+from riskfixk.files.numerals import is_numeric
 from riskfixk.files.options import option
 from riskfixk.files.terminal import listed, quoted
-from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, Role, role_of
+from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, Role, role_of, words
 
 PRICES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE)
 _PREFERENCE = (*PRICES, Role.RETURN, Role.PNL, Role.RATE, Role.LOSS)
@@ -92,6 +91,8 @@ def best_columns(
         )
     by_role = {role: [column for column in columns if column.role is role] for role in Role}
     unknown = [*by_role[Role.UNKNOWN], *by_role[Role.ASSET], *by_role[Role.DATE]]
+    if not any(by_role[role] for role in _PREFERENCE):
+        unknown += _named_like_fields(columns)
     if assets := _as_assets(columns, unknown):
         return _panel(table, assets, dates)
     for role in (*_FIRST_FOR_KIND.get(kind or "", ()), *_PREFERENCE):
@@ -99,16 +100,35 @@ def best_columns(
             if role is Role.RETURN:
                 logs = (kind or "").startswith("log")
                 found = [column for column in found if LOG.within(column.name) == logs] or found
+            # In a language that we half know, the one word for "price" may head the open.
+            if role is Role.PRICE and unknown and (close := close_by_shape(table, columns, dates)):
+                return [close]
+            found = _plainest(found)
             return _with_other_assets(found, columns) if role in PRICES else found
-    found = [column for column in columns if column in unknown or column.role is Role.VALUE]
+    found = sorted([*unknown, *by_role[Role.VALUE]], key=lambda column: column.position)
     if not found and [column.role for column in columns] == [Role.CHANGE]:
         return list(columns)
     if not found or _is_bar_file(columns):
-        close = _close_by_shape(table, columns, dates)
+        close = close_by_shape(table, columns, dates)
         if close is None or close.role in _NEVER:
-            raise _must_choose(columns)
+            raise must_choose(columns)
         return [close]
     return _panel(table, found, dates)
+
+
+def _plainest(found: list[Column]) -> list[Column]:
+    """Prefer "Close" to "MA Close", and ask where two headers both name the field alone."""
+    plain = [c for c in found if all(role_of(word) is not Role.UNKNOWN for word in words(c.name))]
+    if len({column.name for column in plain}) > 1:
+        raise must_choose(plain)
+    return plain or found
+
+
+def _named_like_fields(columns: Sequence[Column]) -> list[Column]:
+    """Return columns such as "Open Text" and "World Net", unless they are one asset's fields."""
+    fields = [column for column in columns if column.role in (Role.BAR, Role.CHANGE)]
+    names = [" ".join(_own_words(column.name)) for column in fields]
+    return fields if all(names) and len(set(names)) == len(names) else []
 
 
 def _is_bar_file(columns: Sequence[Column]) -> bool:
@@ -123,17 +143,18 @@ def _as_assets(columns: Sequence[Column], unknown: list[Column]) -> list[Column]
     if 2 * len(unknown) < len(columns) or (_is_bar_file(columns) and len(unknown) < 8):
         return []
     tickers = all(column.name == column.name.upper() for column in unknown)
-    assets = []
+    assets, known = [], set(unknown)
     for column in columns:
         is_ticker = tickers and bool(re.fullmatch("[A-Z]{1,4}", column.name))
-        if column.role in _NEVER:
+        if column.role in _NEVER and column not in known:
             assets += [column] * (is_ticker and column.name != "VOL")
-        elif column.role not in _PREFERENCE:
-            assets.append(column)
-        elif len(unknown) > 1 and (
-            (is_ticker and column.role in PRICES)
-            or column.role is Role.RATE
-            or (column.role is Role.PRICE and _own_words(column.name))
+        elif column.role not in _PREFERENCE or (
+            len(unknown) > 1
+            and (
+                (is_ticker and column.role in PRICES)
+                or column.role is Role.RATE
+                or (column.role is Role.PRICE and _own_words(column.name))
+            )
         ):
             assets.append(column)
         else:
@@ -165,54 +186,11 @@ def _with_other_assets(found: list[Column], columns: Sequence[Column]) -> list[C
 
 def _panel(table: Table, columns: list[Column], dates: pd.DatetimeIndex | None) -> list[Column]:
     """Return columns of unknown meaning as assets, unless they behave like one asset's bars."""
-    if close := _close_by_shape(table, columns, dates):
+    if close := close_by_shape(table, columns, dates):
         return [close]
     if len(columns) > 1 and not any(column.name for column in columns):
-        raise _must_choose(columns)
+        raise must_choose(columns)
     return columns
-
-
-def _close_by_shape(
-    table: Table, columns: Sequence[Column], dates: pd.DatetimeIndex | None
-) -> Column | None:
-    """Find the close among an open, a high, a low and a close, whatever they are called."""
-    if not 4 <= len(columns) <= 15 or dates is None:
-        return None
-    try:
-        values = np.array([read_numbers(table, column).values for column in columns[:6]])
-    except RiskfixkError:
-        return None
-    values = values[:, np.argsort(dates.to_numpy(), kind="stable")]
-    values = values[:, (values[:4] > 0).all(axis=0)][:, -500:]
-    if values.shape[1] < 5:
-        return None
-    inside = (values[:, None] <= values[None]).mean(axis=2) > 0.97
-    for low, high, first, last in permutations(range(len(values)), 4):
-        if not (inside[low, [first, last]].all() and inside[[first, last], high].all()):
-            continue
-        opens, closes = values[first], values[last]
-        move = np.mean(np.abs(np.diff(closes)))
-        overnight = np.mean(np.abs(opens[1:] - closes[:-1]))
-        # An open lies near the close before it, and a day's range is about a day's move.
-        if overnight < 0.9 * move and np.mean(values[high] - values[low]) < 6 * move:
-            ratios = np.delete(values, [low, high, first, last], axis=0) / closes
-            if (
-                np.median(np.abs(np.diff(ratios)), axis=1) < 1e-4 * np.median(ratios, axis=1)
-            ).any():
-                raise _must_choose(columns)  # a second close, adjusted or not
-            table.remarks.notes.append(
-                f"Column {quoted(columns[last].title)} was taken as the close, since the columns "
-                f"behave like open, high, low and close. If it is not, set {option('column')}."
-            )
-            return columns[last]
-    return None
-
-
-def _must_choose(columns: Sequence[Column]) -> RiskfixkError:
-    return RiskfixkError(
-        f"No column is clearly the price or the return. Set {option('column')} to one or more of "
-        f"{choices(columns)}."
-    )
 
 
 def asset_names(columns: Sequence[Column]) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from riskfixk._types import Ints
+from riskfixk._types import Bools, Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import as_text
 from riskfixk.files.dates import find_date_column, read_dates_of
@@ -34,7 +34,7 @@ class Asset:
     values: "pd.Series[float]"
     rows: Ints
 
-    def without(self, unwanted: "np.typing.NDArray[np.bool_]") -> "Asset":
+    def without(self, unwanted: Bools) -> "Asset":
         return replace(self, values=self.values[~unwanted], rows=self.rows[~unwanted])
 
 
@@ -54,13 +54,16 @@ def gather(
         groups = [(name, column, np.arange(len(table.lines))) for column, name in named.items()]
     else:
         groups = _long_groups(table, key, numeric, wanted, kind)
-    chosen = list(dict.fromkeys(column for _, column, _ in groups))
+    chosen = dict.fromkeys(column for _, column, _ in groups)
     if not wanted and (unread := [column for column in numeric if column not in chosen]):
-        table.remarks.notes.append(f"Not read: {choices(unread)}. {option('column')} chooses.")
+        table.remarks.notes.append(
+            f"Not read, unless named by {option('column')}: {choices(unread)}."
+        )
 
     own_dates = {}
     if date_column and key is None and table.options.date_column is None:
-        alike = [c for c in numeric if c.role in {column.role for column in chosen}]
+        roles = {column.role for column in chosen}
+        alike = [column for column in numeric if column.role in roles]
         own_dates = own_date_columns(table, alike, date_column)
     numbers = {column: read_numbers(table, column) for column in chosen}
     assets = []
@@ -154,10 +157,10 @@ def _in_order(
     rows: Ints,
     dates: pd.DatetimeIndex | None,
 ) -> Asset:
-    rows = rows[~np.isnan(numbers.values[rows])] if dates is not None else rows
     if dates is None:
         asset = Asset(name, column, numbers, pd.Series(numbers.values[rows]), rows)
         return asset.without(np.isnan(numbers.values[rows]))
+    rows = rows[~np.isnan(numbers.values[rows])]
     undated = np.isnat(dates.to_numpy()[rows])
     if undated.any():
         where = listed(map(table.where, rows[undated]), 3)

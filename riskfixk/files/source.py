@@ -155,7 +155,7 @@ def _form(data: bytes) -> str:
         return "xlsx"
     if data.startswith(b"PAR1"):
         return "parquet"
-    start = data[:4096].removeprefix(b"\xef\xbb\xbf").lstrip()
+    start = data[:4096].lstrip(b"\xef\xbb\xbf\xff\xfe").replace(b"\x00", b"").lstrip()  # any UTF
     if not start and not data[4096:].strip():
         raise RiskfixkError("The file is empty.")
     for mark, what in _FOREIGN.items():

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.grid import open_workbook, parquet_frame, sheet_rows
+from riskfixk.files.containers import open_workbook, parquet_frame, sheet_rows
 from riskfixk.files.source import Content, check_shape, refusing_damage
 
 FORMAT_VERSION = 1
@@ -152,7 +152,7 @@ def _xlsx_cell(sheet: Any, value: object) -> object:
 def read_stored(content: Content, name: str) -> pd.DataFrame | None:
     """Return the table of this name from a typed file, or None for text and others' workbooks."""
     if content.form == "parquet":
-        frame, metadata = parquet_frame(content.data)
+        frame, metadata = parquet_frame(content.data, room=10)
         with refusing_damage("Parquet file"):
             own = metadata.get(_OWN_NAME.encode())
             return _with_settings(frame, _checked(json.loads(own))) if own else frame

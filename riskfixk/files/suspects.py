@@ -21,10 +21,10 @@ def label(index: "pd.Index[pd.Timestamp]", position: int) -> str:
     return f"value {key + 1}" if index.dtype.kind == "i" else str(key)
 
 
-def suspect_data(returns: "pd.Series[float]", kind: str) -> list[str]:
-    """Return a remark on each kind of trouble in one asset's returns."""
+def suspect_data(returns: "pd.Series[float]", *, relative: bool) -> list[str]:
+    """Return a remark on each kind of trouble in one asset's returns or absolute changes."""
     found = [_gaps(returns), _stale_runs(returns)]
-    if kind not in ("pnl", "losses", "levels"):
+    if relative:
         found += _jumps(returns)
     return [remark for remark in found if remark]
 
@@ -37,6 +37,16 @@ def placeholders(values: Floats) -> list[str]:
         if 0 < (values == code).mean() < 1
         and -code > 20 * np.median(np.abs(values[values != code]))
     ]
+
+
+def unusual_spacing(index: pd.DatetimeIndex) -> list[str]:
+    """Return a remark if the rows are not days."""
+    if len(index) <= 5:
+        return []
+    days = np.median(np.diff(index.to_numpy()) / np.timedelta64(1, "D"))
+    step = f"{days:.0f} days" if days > 1 else f"{days * 1440:.0f} minutes"
+    remark = f"The rows are about {step} apart, so each forecast is for that period, not a day."
+    return [] if 0.9 < days < 5 else [remark]
 
 
 def _jumps(returns: "pd.Series[float]") -> list[str]:

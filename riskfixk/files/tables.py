@@ -15,13 +15,13 @@ from riskfixk.files.cells import Cell, as_text, is_missing
 from riskfixk.files.csv_tables import read_plain_csv, unguarded
 from riskfixk.files.dates import find_date_column, holds_dates, read_dates_of
 from riskfixk.files.layout import Column, Table, choices, find_table
-from riskfixk.files.numerals import is_numeric, read_numbers
+from riskfixk.files.numerals import is_numeric, note_blanks, read_numbers
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks, option
 from riskfixk.files.selection import value_columns
 from riskfixk.files.source import Content, Source, opened, refusing_damage
 from riskfixk.files.stored import read_stored
 from riskfixk.files.suspects import label, placeholders
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import counted, quoted
 from riskfixk.files.vocabulary import PERCENT, WEIGHT, Role, words
 
 _OWN_COLUMNS = {"date", "as_of", "asset", "method", "VaR", "status"}
@@ -47,7 +47,7 @@ def typed_table(
     if content.form == "text" and options == AUTOMATIC:
         frame = read_plain_csv(content)
     # Only our own forecast tables are sure to need no tidying.
-    if frame is not None and (content.form in ("json", "xlsx") or _OWN_COLUMNS <= set(frame)):
+    if frame is not None and (content.form in ("json", "xlsx") or set(frame) >= _OWN_COLUMNS):
         remarks, date_name = Remarks(), "date" if "date" in frame else None
     else:
         table = find_table(content, options)
@@ -120,9 +120,7 @@ def load_losses(
         if absent.all():
             raise RiskfixkError(f"Column {quoted(chosen.title)} has no values.")
     remarks, values = table.remarks, values[~absent]
-    if absent.any():
-        lines = listed((table.lines[i] for i in np.flatnonzero(absent)), 3)
-        remarks.notes.append(f"Skipped {counted(absent.sum(), 'line')} without a value ({lines}).")
+    note_blanks(table, absent)
     remarks.warnings += [f"{remark}." for remark in placeholders(values)]
     if chosen.role in (Role.RETURN, Role.PNL, Role.CLOSE, Role.ADJUSTED) or values.max() <= 0:
         remarks.warnings.append(
@@ -157,7 +155,7 @@ def _identifies(column: Column) -> bool:
     return bool(re.search(r"(?i)(^|[\W_])(id|no|nr|number|count|year|code)\.?$", column.name))
 
 
-def read_weights(source: Source) -> dict[str, float]:
+def read_weights(source: Source, options: ReadOptions = AUTOMATIC) -> dict[str, float]:
     """Read weights by asset: a column of each, one row under the assets, or a JSON object."""
     with opened(source) as content:
         if content.form == "json":
@@ -165,9 +163,11 @@ def read_weights(source: Source) -> dict[str, float]:
                 pairs = json.loads(content.data, object_pairs_hook=list, parse_int=float)
                 pairs = [(name, weight) for name, weight in pairs]
         else:
-            pairs = _weight_pairs(find_table(content, AUTOMATIC))
+            pairs = _weight_pairs(find_table(content, options))
         weights: dict[str, float] = {}
         for name, weight in pairs:
+            if not name and weight != weight:  # a row of units
+                continue
             if not name or not isinstance(weight, float) or not np.isfinite(weight):
                 raise RiskfixkError(f"Each asset needs a name and a weight; see {quoted(name)}.")
             if name in weights:
@@ -180,15 +180,16 @@ def _weight_pairs(table: Table) -> list[tuple[str, float]]:
     columns = table.columns
     numeric = [column for column in columns if is_numeric(column)]
     named = [column for column in numeric if WEIGHT.within(column.name)]
-    if len(table.lines) == 1 and not named and all(column.name for column in numeric):
-        if len(numeric) > 1 or len(columns) == 1:
-            return [(c.name, float(read_numbers(table, c).certain()[0])) for c in numeric]
+    in_one_row = len(table.lines) == 1 and (len(numeric) > 1 or len(columns) == 1)
+    if in_one_row and not named and all(column.name for column in numeric):
+        return [(c.name, float(read_numbers(table, c).certain()[0])) for c in numeric]
     found = named or [c for c in numeric if c is not columns[0] and c.role is not Role.ASSET]
     others = [column for column in columns if column not in found]
     if len(found) != 1 or not others:
         raise RiskfixkError('Weights need two columns, headed "asset" and "weight".')
-    if found[0].labels[-1:] not in ((), (found[0].name,), ("",), ("%",)):
-        raise RiskfixkError(f"The weight {quoted(found[0].labels[-1])} is not a number.")
+    last = found[0].labels[-1] if found[0].labels else ""
+    if last not in (found[0].name, "") and others[0].labels[-1] and WEIGHT.within(found[0].name):
+        raise RiskfixkError(f"The weight {quoted(last)} is not a number.")  # no second header
     codes = [c for c in others if c.role is Role.ASSET and "name" not in words(c.name)]
     names = (codes or [column for column in others if not is_numeric(column)] or others)[0]
     numbers = read_numbers(table, found[0])

@@ -62,67 +62,97 @@ class Terms:
         return "".join(words(header)) in self._whole
 
 
-DATE = Terms("""date dates datum data fecha dato paivamaara pvm tarih tanggal ngay дата ημερομηνία
-    تاريخ التاريخ תאריך दिनांक तारीख วันที่ 日期 日付 年月日 날짜 일자 datetime trade-date
-    trading-date business-date cob-date cob day tag jour dia dzien handelstag 交易日""")
-_TIME = Terms("""time timestamp unix epoch ts dt period periode periodo zeit heure hora czas время
-    时间 時間 日時 as-of month caldt datadate""")
-_ASSET = Terms("""ticker tickers symbol symbols asset instrument security stock name isin cusip
-    sedol ric permno gvkey code secid pair fund desk book portfolio wkn simbolo symbole nombre nom
-    nome activo ativo actif titre titolo codigo nazwa walor тикер 代码 代碼 名称 名稱 銘柄 コード
-    종목 unique-id series-id""")
-_ADJUSTED = Terms("""adj adjusted adjclose adjprice closeadj bereinigt bereinigter angepasst ajuste
-    ajustee ajustado ajustada aggiustata aggiustato rettificata rettificato skorygowany
-    скорректированная 复权 復權 調整後 调整后 修正 수정""")
+DATE = Terms("""
+    date dates datum data fecha dato paivamaara pvm tarih tanggal ngay дата ημερομηνία تاريخ
+    التاريخ תאריך दिनांक तारीख วันที่ 日期 日付 年月日 날짜 일자 datetime trade-date trading-date
+    business-date cob-date cob day tag jour dia dzien handelstag 交易日
+""")
+_TIME = Terms("""
+    time timestamp unix epoch ts dt period periode periodo zeit heure hora czas время 时间 時間
+    日時 as-of month caldt datadate
+""")
+_ASSET = Terms("""
+    ticker tickers symbol symbols asset instrument security stock name isin cusip sedol ric permno
+    gvkey code secid pair fund desk book portfolio wkn simbolo symbole nombre nom nome activo ativo
+    actif titre titolo codigo nazwa walor тикер 代码 代碼 名称 名稱 銘柄 コード 종목 unique-id
+    series-id
+""")
+_ADJUSTED = Terms("""
+    adj adjusted adjclose adjprice closeadj bereinigt bereinigter angepasst ajuste ajustee ajustado
+    ajustada aggiustata aggiustato rettificata rettificato skorygowany скорректированная 复权 復權
+    調整後 调整后 修正 수정
+""")
 _UNADJUSTED = Terms("unadj unadjusted non-adjusted not-adjusted raw 不复权 調整前")
 _TOTAL_RETURN = Terms("return-index tot-return-index 累计净值 复权净值")
-_CLOSE = Terms("""close closing closes close-price closing-price clsprc cls-pric schluss schlusskurs
-    cloture fermeture cierre fechamento fecho chiusura slot slotkoers zamkniecie zamkniecia
-    stangning slutkurs stangningskurs sluttkurs lukkekurs paatoskurssi kapanis penutupan zaro
-    zaverecny dong-cua закрытие закрытия закриття κλείσιμο إغلاق الإغلاق סגירה 收盘 收盤 收市 終値
-    종가 ปิด""")
-_LAST = Terms("""last last-price px-last ltp settle settlement nav net-asset-value zuletzt letzter
-    dernier ultimo ultima ostatnio laatste senaste siste viimeisin simdi son terakhir lan-cuoi
-    последняя посл τελευταία اخر אחרון 最新 现价 現在値 현재가 净值 淨值 基準価額 기준가""")
-_PRICE = Terms("""price prices px mid kurs preis cours prix precio preco cotacao cotizacion prezzo
+_CLOSE = Terms("""
+    close closing settle settlement closes close-price closing-price clsprc cls-pric schluss
+    schlusskurs cloture fermeture cierre fechamento fecho chiusura slot slotkoers zamkniecie
+    zamkniecia stangning slutkurs stangningskurs sluttkurs lukkekurs paatoskurssi kapanis penutupan
+    zaro zaverecny dong-cua закрытие закрытия закриття κλείσιμο إغلاق الإغلاق סגירה 收盘 收盤 收市
+    終値 종가 ปิด
+""")
+_LAST = Terms("""
+    last last-price px-last ltp nav net-asset-value zuletzt letzter dernier ultimo ultima ostatnio
+    laatste senaste siste viimeisin simdi son terakhir lan-cuoi последняя посл τελευταία اخر אחרון
+    ล่าสุด 最新 现价 現在値 현재가 净值 淨值 基準価額 기준가
+""")
+_PRICE = Terms("""
+    price prices px mid kurs curs preis cours prix precio preco cotacao cotizacion prezzo
     quotazione koers prijs cena pris kurssi fiyat harga gia цена курс ціна τιμή سعر שער 价格 價格
-    価格 股价 株価 가격 ราคา exchange-rate fx-rate""")
+    価格 股价 株価 가격 ราคา exchange-rate fx-rate
+""")
 _VALUE = Terms("value level obs-value wert valeur valor valore waarde wartosc значение")
-_RETURN = Terms("""return returns ret rets logret logreturn logreturns rendite renditen rendement
-    rendements retorno retornos rentabilidad rentabilidade rendimiento rendimento rendimenti zwrot
-    zwrotu avkastning afkast getiri доходность 收益率 回报 報酬率 リターン 収益率 수익률""")
+_RETURN = Terms("""
+    return returns ret rets logret logreturn logreturns rendite renditen rendement rendements
+    retorno retornos rentabilidad rentabilidade rendimiento rendimento rendimenti zwrot zwrotu
+    avkastning afkast getiri доходность 收益率 回报 報酬率 リターン 収益率 수익률
+""")
 _PNL = Terms("pnl p-l profit profits guv gewinn resultat resultado 损益 損益 盈亏 손익 прибыль")
-_LOSS = Terms("""loss losses claim claims damage damages severity verlust schaden perte pertes
-    sinistre sinistres perdida perdidas siniestro perda perdita szkoda убыток 损失 損失 손실""")
-_RATE = Terms("""yield yields yld ytm interest-rate zins zinssatz taux-d-interet oas ставка 利率
-    利回り 금리 到期收益率 国债收益率""")
-_CHANGE = Terms("""change chg pct-change pct-chg net var variation variacion variacao variazione
-    veranderung anderung diff zmiana fark perubahan изм изменение 涨跌 漲跌 前日比 騰落 変化 등락
-    대비 변동""")
-_BAR = Terms("""open opening high highest low lowest bid ask offer vwap wap avg average eroffnung
-    eroffn erster eroffnungskurs hoch tief hochst hochstkurs tiefstkurs tageshoch tagestief
-    ouverture ouv haut bas apertura maximo minimo maxima minima max min abertura massimo minimo hoog
-    laag otwarcie otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk pembukaan
-    tertinggi terendah откр открытие открытия макс мин максимум минимум 开盘 開盤 最高 最低 始値
-    高値 安値 시가 고가 저가 均价""")
-_OTHER = Terms("""prev previous prior pre-close preclose prevclose yesterday lag vortag vortages
-    veille precedent precedente anterior poprzedni пред предыдущая 前收 昨收 前日終値 전일종가
-    volume volumes vol tickvol volumen volumi wolumen obrot turnover umsatz stuck stucke hacim qty
-    quantity shares trades tradecount count aum traded-value market-cap mcap open-int open-interest oi
-    dividend dividends div split splits factor coefficient capital-gains strike cumulative cum
-    объем обьем оборот 成交 市值 换手 出来高 売買 거래량 거래대금 시가총액""")
-_COUNTER = Terms("""id no nr n number row obs index unnamed-0 year yr jahr annee ano anno rok month
-    week weekday quarter per spread amount flag flags""")
+_LOSS = Terms("""
+    loss losses claim claims damage damages severity verlust schaden perte pertes sinistre
+    sinistres perdida perdidas siniestro perda perdita szkoda убыток 损失 損失 손실
+""")
+_RATE = Terms("""
+    yield yields yld ytm interest-rate zins zinssatz taux-d-interet oas ставка 利率 利回り 금리
+    到期收益率 国债收益率
+""")
+_CHANGE = Terms("""
+    change chg pct-change pct-chg net var variation variacion variacao variazione veranderung
+    anderung diff zmiana fark perubahan изм изменение 涨跌 漲跌 前日比 騰落 変化 등락 대비 변동
+""")
+_BAR = Terms("""
+    open opening high highest low lowest bid ask offer vwap wap avg average eroffnung eroffn erster
+    eroffnungskurs hoch tief hochst hochstkurs tiefstkurs tageshoch tagestief ouverture ouv haut
+    bas apertura maximo minimo maxima minima max min abertura massimo minimo hoog laag otwarcie
+    otwarcia najwyzszy najnizszy maksymalny minimalny acilis yuksek dusuk pembukaan tertinggi
+    terendah откр открытие открытия макс мин максимум минимум เปิด 开盘 開盤 最高 最低 始値 高値
+    安値 시가 고가 저가 均价
+""")
+_OTHER = Terms("""
+    prev previous prior pre-close preclose prevclose yesterday lag vortag vortages veille precedent
+    precedente anterior poprzedni пред предыдущая 前收 昨收 前日終値 전일종가 volume volumes vol
+    tickvol volumen volumi wolumen obrot turnover umsatz stuck stucke hacim qty quantity shares
+    trades tradecount count aum traded-value market-cap mcap open-int open-interest oi dividend
+    dividends div split splits factor coefficient capital-gains strike cumulative cum объем обьем
+    оборот 成交 市值 换手 出来高 売買 거래량 거래대금 시가총액
+""")
+_COUNTER = Terms("""
+    id no nr n number row obs index unnamed-0 year yr jahr annee ano anno rok month week weekday
+    quarter per spread amount flag flags
+""")
 LOG = Terms("log ln logret logreturn logreturns logarithmic continuous stetig stetige 对数 対数")
 PERCENT = Terms(
     "percent percentage pct pc prozent pourcentage porcentaje процент 涨跌幅 漲跌幅 등락률"
 )
 BASIS_POINTS = Terms("bp bps basis-points")
-WEIGHT = Terms("""weight weights weighting allocation gewicht gewichtung anteil poids peso pesos
-    waga вес доля 权重 比率 비중""")
-TOTAL = Terms("""total totals grand-total subtotal sum mean average avg median minimum maximum
-    count std stdev summe gesamt mittelwert somme moyenne suma totale totaal razem итого 合计 总计
-    合計 합계""")
+WEIGHT = Terms("""
+    weight weights weighting allocation gewicht gewichtung anteil poids peso pesos waga вес доля
+    权重 比率 비중
+""")
+TOTAL = Terms("""
+    total totals grand-total subtotal sum mean average avg median minimum maximum count std stdev
+    summe gesamt mittelwert somme moyenne suma totale totaal razem итого 合计 总计 合計 합계
+""")
 CALENDAR_PARTS = (
     Terms("year yr yyyy jahr annee ano anno rok год 年"),
     Terms("month mon mm monat mois mes mese miesiac месяц 月"),
@@ -172,15 +202,23 @@ def suggests_rate(header: str) -> bool:
     return bool(_TENOR.search(header)) or not {"rate", "taux", "tasa"}.isdisjoint(words(header))
 
 
-MISSING = frozenset(
-    """na n/a n.a. n.a n/d n.d. nd nan nat null none nil missing <na> \\n . .. ... - -- --- – — −
-    ? n.v. k.a. s/d n.c. nc b.d. н/д 无 暂无 holiday closed""".split()
-) | {"", "no data", "not available", "bank holiday", "market closed"}
+_MISSING_WORDS = r"""
+    na n/a n.a. n.a n/d n.d. nd nan nat null none nil missing <na> \n . .. ... - -- --- – — − ?
+    n.v. k.a. s/d n.c. nc b.d. н/д 无 暂无 holiday closed
+"""
+_MISSING = {
+    "",
+    "no data",
+    "not available",
+    "bank holiday",
+    "market closed",
+    *_MISSING_WORDS.split(),
+}
 
 
 def is_missing_word(text: str) -> bool:
     """Tell whether a cell says that there is no value. Spreadsheet errors (#N/A) say so too."""
-    if text.casefold() in MISSING or text.strip("$€£¥% ") in ("-", "–", "—"):
+    if text.casefold() in _MISSING or text.strip("$€£¥% ") in ("-", "–", "—"):
         return True
     return bool(re.match(r"#(N/A|NV|N/D|N/B|Н/Д|#+$|[^\s#]+[!?]$)|\$\$ER:", text, re.I))
 

@@ -129,6 +129,10 @@ def test_other_tables_are_not_forecasts(stream):
         read_forecasts(stream(json_text({"summary": example()})))
 
 
+def test_json_redirected_by_powershell_reads(stream):
+    assert_same(read_forecasts(stream(json_text({"forecasts": example()}), "utf-16")), example())
+
+
 def test_json_is_strict():
     text = json_text({"t": example()}, {"about": {"x": np.float64("nan"), "n": np.int64(3)}})
     document = json.loads(text, parse_constant=pytest.fail)

@@ -111,6 +111,7 @@ def damaged(seed):
     return bytes(data)
 
 
+@pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 def test_damaged_text_raises_no_other_error():
     outcomes = []
     for seed in range(100):

@@ -118,25 +118,105 @@ def test_long_panel_with_numeric_codes_chooses_assets_and_field(market, stream):
 
 # The file, the flag that its refusal must name, the option that settles it, and the first return.
 AMBIGUOUS = {
-    "day or month first": ("date,close\n01/02/2024,100\n01/03/2024,110\n", "--date-order", {"date_order": "mdy"}, 0.1),
-    "year first or last": ("date,close\n20-01-14,100\n20-01-15,110\n", "--date-order", {"date_order": "ymd"}, 0.1),
-    "odd dates": ("date,close\n2024_002,100\n2024_003,110\n", "--date-format", {"date_format": "%Y_%j"}, 0.1),
-    "thousands or decimals": ("date;close\n2024-01-02;800\n2024-01-03;1.000\n", "--decimal", {"decimal": ","}, 0.25),
-    "scale of money": ("date;pnl\n2024-01-02;1,250\n2024-01-03;-2,500\n", "--decimal", {"decimal": "."}, 1250),
+    "day or month first": (
+        "date,close\n01/02/2024,100\n01/03/2024,110\n",
+        "--date-order",
+        {"date_order": "mdy"},
+        0.1,
+    ),
+    "year first or last": (
+        "date,close\n20-01-14,100\n20-01-15,110\n",
+        "--date-order",
+        {"date_order": "ymd"},
+        0.1,
+    ),
+    "odd dates": (
+        "date,close\n2024_002,100\n2024_003,110\n",
+        "--date-format",
+        {"date_format": "%Y_%j"},
+        0.1,
+    ),
+    "thousands or decimals": (
+        "date;close\n2024-01-02;800\n2024-01-03;1.000\n",
+        "--decimal",
+        {"decimal": ","},
+        0.25,
+    ),
+    "scale of money": (
+        "date;pnl\n2024-01-02;1,250\n2024-01-03;-2,500\n",
+        "--decimal",
+        {"decimal": "."},
+        1250,
+    ),
     "one number or two": ("100,5\n201,0\n", "--decimal", {"decimal": ","}, 1),
-    "percent or money": ("date,x\n2024-01-02,1.5\n2024-01-03,-2.5\n", "--kind", {"kind": "percent"}, 0.015),
-    "returns that are not decimal": ("date,return\n2024-01-02,0.5\n2024-01-03,-0.7\n", "--kind", {"kind": "percent"}, 0.005),
-    "percent header over decimals": ("date,ret %\n2024-01-02,0.01\n2024-01-03,-0.02\n", "--kind", {"kind": "returns"}, 0.01),
-    "yield or price": ("date,X10\n2024-01-02,4.25\n2024-01-03,4.5\n", "--kind levels", {"kind": "yields"}, 0.25),
-    "sign of losses": ("date,loss\n2024-01-02,5\n2024-01-03,-3\n", "--kind losses", {"kind": "losses"}, -5),
-    "negative price": ("date,close\n2024-01-02,20\n2024-01-03,-37\n", "2024-01-03.*--kind levels", {"kind": "levels"}, -57),
-    "no close": ("date,Open,High,Volume\n2024-01-02,100,101,5\n2024-01-03,110,111,6\n", "--column", {"column": "open"}, 0.1),
-    "previous close only": ("date,Prev Close\n2024-01-02,100\n2024-01-03,110\n", "--column", {"column": 1}, 0.1),
+    "percent or money": (
+        "date,x\n2024-01-02,1.5\n2024-01-03,-2.5\n",
+        "--kind",
+        {"kind": "percent"},
+        0.015,
+    ),
+    "returns that are not decimal": (
+        "date,return\n2024-01-02,0.5\n2024-01-03,-0.7\n",
+        "--kind",
+        {"kind": "percent"},
+        0.005,
+    ),
+    "percent header over decimals": (
+        "date,ret %\n2024-01-02,0.01\n2024-01-03,-0.02\n",
+        "--kind",
+        {"kind": "returns"},
+        0.01,
+    ),
+    "yield or price": (
+        "date,X10\n2024-01-02,4.25\n2024-01-03,4.5\n",
+        "--kind levels",
+        {"kind": "yields"},
+        0.25,
+    ),
+    "sign of losses": (
+        "date,loss\n2024-01-02,5\n2024-01-03,-3\n",
+        "--kind losses",
+        {"kind": "losses"},
+        -5,
+    ),
+    "negative price": (
+        "date,close\n2024-01-02,20\n2024-01-03,-37\n",
+        "2024-01-03.*--kind levels",
+        {"kind": "levels"},
+        -57,
+    ),
+    "no close": (
+        "date,Open,High,Volume\n2024-01-02,100,101,5\n2024-01-03,110,111,6\n",
+        "--column",
+        {"column": "open"},
+        0.1,
+    ),
+    "previous close only": (
+        "date,Prev Close\n2024-01-02,100\n2024-01-03,110\n",
+        "--column",
+        {"column": 1},
+        0.1,
+    ),
     "unnamed columns": ("2024-01-02,100,5\n2024-01-03,110,7\n", "--column", {"column": "1"}, 0.1),
-    "equal headers": ("date,close,close\n2024-01-02,1,100\n2024-01-03,2,110\n", "--column", {"column": 2}, 0.1),
-    "unknown word": ("date,close\n2024-01-02,100\n2024-01-03,halt\n2024-01-04,110\n", "line 3.*--missing halt", {"missing": "halt"}, 0.1),
-    "odd separator": ("date~close\n2024-01-02~100\n2024-01-03~110\n", "--separator", {"separator": "~"}, 0.1),
-}  # fmt: skip
+    "equal headers": (
+        "date,close,close\n2024-01-02,1,100\n2024-01-03,2,110\n",
+        "--column",
+        {"column": 2},
+        0.1,
+    ),
+    "unknown word": (
+        "date,close\n2024-01-02,100\n2024-01-03,halt\n2024-01-04,110\n",
+        "line 3.*--missing halt",
+        {"missing": "halt"},
+        0.1,
+    ),
+    "odd separator": (
+        "date~close\n2024-01-02~100\n2024-01-03~110\n",
+        "--separator",
+        {"separator": "~"},
+        0.1,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", AMBIGUOUS)
@@ -257,7 +337,7 @@ def test_choice_of_sheet(market, workbook):
         name: [["Date", "Close"], *zip(market.bars.d, market.bars[name], strict=True)]
         for name in "cx"
     }
-    with pytest.warns(RiskfixkWarning, match='sheet "c".*"x".*--sheet'):
+    with pytest.warns(RiskfixkWarning, match=r'sheet "c".*"x".*--sheet'):
         np.testing.assert_array_equal(read_returns(workbook(**sheets)), market.returns)
     for sheet in ("X", 1, "1"):
         np.testing.assert_array_equal(read_returns(workbook(**sheets), sheet=sheet), market.other)
@@ -274,7 +354,7 @@ def test_zero_prices_are_skipped_only_without_trading_or_on_request(stream):
             assert read_returns(stream(text.format(bars)), **options).tolist() == [
                 pytest.approx(0.1)
             ]
-    with pytest.raises(RiskfixkError, match="2024-01-03.*--skip-nonpositive"):
+    with pytest.raises(RiskfixkError, match=r"2024-01-03.*--skip-nonpositive"):
         read_returns(stream(text.format(100)))
 
 

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,7 +71,8 @@ def test_stacked_headers_keep_columns_apart(stream):
         "Schaden\n3,5\n1.200,0\n3,5\n",
         "year,size\n1990,3.5\n1990,1200\n1991,3.5\n",
         "date,loss\n01/02/1990,3.5\n01/02/1990,1200\n01/01/1990,3.5\n",
-        'Claim ID,Storm,Deaths,Damage\n71,Ann,1,$3.5\n72,Bo,0,"$1,200"\n90,Cy,4,$3.5\nTotal,,5,"$1,207"\n',
+        "Claim ID,Storm,Deaths,Damage\n71,Ann,1,$3.5\n"
+        '72,Bo,0,"$1,200"\n90,Cy,4,$3.5\nTotal,,5,"$1,207"\n',
         "storm,cost\nAnn,3.5\nBo,1200\nCy,3.5\n",
         '"","x"\n"1",3.5\n"2",1200\n"3",3.5\n',
     ],
@@ -85,10 +88,10 @@ def test_losses_ask_for_a_column_and_doubt_returns(stream):
     assert "may not hold losses" in load_losses(stream(text), column="return").warnings[0]
 
 
-@pytest.mark.parametrize("bad", ["12O0", "1,200"])
+@pytest.mark.parametrize("bad", ["12O0", "1,200x", "inf"])
 @pytest.mark.parametrize("row", [0, 10, 20])
 def test_a_mistyped_loss_is_never_dropped(stream, bad, row):
-    lines = ["loss", *["3.5"] * row, bad + "x", *["4.5"] * (20 - row)]
+    lines = ["loss", *["3.5"] * row, bad, *["4.5"] * (20 - row)]
     with pytest.raises(RiskfixkError, match=f"line {row + 2}"):
         load_losses(stream("\n".join(lines) + "\n"))
 
@@ -100,18 +103,13 @@ def test_a_mistyped_loss_is_never_dropped(stream, bad, row):
         "NA,0.6\n007,-0.4\n",
         "NA 0.6\n007 -0.4\n",
         "NA: 0.6\n007: -0.4\n",
-        "NA,007\n0.6,-0.4\n",
         "Titel;Gewicht\nNA;60%\n007;-40%\nSumme;20%\n",
         "Name,Ticker,Price,Weight (%)\nNorth,NA,10.5,60\nBond,007,99.5,-40\n",
         '{"NA": 0.6, "007": -0.4}',
     ],
 )
 def test_weights(stream, text):
-    if text.startswith("NA,007"):
-        text, expected = text.replace("NA", "A"), {"A": 0.6, "007": -0.4}
-    else:
-        expected = {"NA": 0.6, "007": -0.4}
-    assert read_weights(stream(text)) == expected
+    assert read_weights(stream(text)) == {"NA": 0.6, "007": -0.4}
 
 
 @pytest.mark.parametrize(
@@ -152,3 +150,15 @@ def test_an_ambiguous_or_mistyped_date_in_a_list(stream):
     assert read_dates(stream("02/01/2024\n"), ReadOptions(date_order="dmy"))[0].day == 2
     with pytest.raises(RiskfixkError, match="line 3"):
         read_dates(stream("2024-01-02\n2024-01-03\n2024-01-O4\n"))
+
+
+def test_weights_in_one_row(stream):
+    assert read_weights(stream("A,007\n0.6,-0.4\n")) == {"A": 0.6, "007": -0.4}
+
+
+def test_a_name_has_one_spelling_and_one_encoding(stream):
+    text = "date,desk,var\n2024-01-02,Cr\u00e9dit,1\n2024-01-03,Cre\u0301dit,2\n"
+    assert set(load_table(stream(text)).data["desk"]) == {"Cr\u00e9dit"}
+    mixed = (text * 3).encode() + "2024-01-04,Cr\u00e9dit,3\n".encode("cp1252")
+    with pytest.raises(RiskfixkError, match=r"line 10.*--encoding"):
+        load_table(io.BytesIO(mixed))
