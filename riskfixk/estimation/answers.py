@@ -48,9 +48,9 @@ def estimate(
     n : int, optional
         Size of the full sample, when ``losses`` holds only the largest.
     xi_range : (float, float), optional
-        The tail shapes to allow, by default -0.5 to 0.5.
+        The tail shapes to allow: by default -0.5 to 0.5, and any for "gev".
     threshold : float, optional
-        Use the losses above this amount, instead of the k largest.
+        Use the losses above this amount, instead of the k largest. ``losses`` must hold them all.
     block_size : int, optional
         Losses in each block, for the methods that fit block maxima.
     censored : int, optional
@@ -166,10 +166,8 @@ def run_interval(
 ) -> Answer:
     """Check what only intervals take, then run the method."""
     checked = check_level(confidence, "confidence")
-    for name, value, choices in (("target", target, Target), ("side", side, Side)):
-        if value not in get_args(choices):
-            allowed = " or ".join(map(repr, get_args(choices)))
-            raise RiskfixkError(f"{name} must be {allowed}, not {value!r}.")
+    check_choice(target, "target", Target)
+    check_choice(side, "side", Side)
     if target not in method.targets:
         raise RiskfixkError(
             f'Method {method.name!r} has no interval for ES. Use one that has, such as "fixedk-lr".'
@@ -179,6 +177,13 @@ def run_interval(
         return method.compute(samples, query, checked, target, side)
 
     return run(method, compute, losses, request)
+
+
+def check_choice(value: object, name: str, literal: object) -> None:
+    """Refuse a value that is not one of a Literal type's."""
+    if value not in get_args(literal):
+        allowed = " or ".join(map(repr, get_args(literal)))
+        raise RiskfixkError(f"{name} must be {allowed}, not {value!r}.")
 
 
 def _refuse_unused_k(method: Method, k: int | None) -> None:

@@ -61,11 +61,13 @@ def run(
     request: Request,
 ) -> Answer:
     """Answer a request for every sample. A single sample that gets no value is an error."""
-    parts, rows = [], []
+    parts, rows, caveats = [], [], []
     for batch in batches(losses, request.options):
         samples, query = prepare(method, losses, batch, request)
         parts.append(_columns(method, compute(samples, query), samples, query))
         rows.append(batch.rows)
+        if method.caveat and (caveat := method.caveat(query)):
+            caveats.append(caveat.rstrip("."))
     order = np.argsort(np.concatenate(rows))
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
@@ -73,6 +75,7 @@ def run(
     if losses.single and np.isnan(first_value):
         raise NoAnswerError(method.name, columns["status"][0])
     cautions = _cautions(losses, columns["status"], columns.pop("xi_evidence"))
+    cautions += dict.fromkeys(caveats)
     return Answer(
         {name: _shaped(column, losses, name) for name, column in columns.items()}, cautions
     )

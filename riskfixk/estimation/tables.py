@@ -11,18 +11,16 @@ import pandas as pd
 from riskfixk._checks import check_count, check_level
 from riskfixk._types import OK
 from riskfixk.errors import RiskfixkError
-from riskfixk.estimation.answers import run_interval
+from riskfixk.estimation.answers import check_choice, run_interval
 from riskfixk.estimation.losses import Losses, LossesLike, batches, only_one, read_losses
 from riskfixk.estimation.running import Answer, NoAnswerError, Request, prepare, run
 from riskfixk.tails import methods as table
-from riskfixk.tails.base import IntervalMethod, Method, PointMethod
+from riskfixk.tails.base import IntervalMethod, Method, PointMethod, Side
 from riskfixk.tails.default_k import LADDER, PAPER_GRID
 from riskfixk.tails.query import (
     INCOMPLETE_OPTIONS,
     MIN_K,
     Options,
-    check_option_names,
-    optional_number,
 )
 
 NOT_APPLICABLE = "not applicable"
@@ -36,6 +34,7 @@ def compare(
     *,
     methods: str | Sequence[str] | None = None,
     confidence: float = 0.95,
+    side: Side = "two-sided",
     k: int | None = None,
     h: float | None = None,
     n: int | None = None,
@@ -50,7 +49,8 @@ def compare(
     methods : str or sequence of str, optional
         Point and interval methods; by default all. "fixedk-opt" may calibrate for a minute at
         an uncommon k or confidence.
-    confidence : float
+    confidence, side
+        As in `interval`.
     **options
         Those of `estimate`. Each of ``k``, ``xi_range`` and ``block_size`` goes to the methods
         that use it. A ``threshold`` gives the other methods their k, the number of losses above
@@ -66,9 +66,10 @@ def compare(
     sample = only_one(read_losses(losses), "compare")
     request = Request(level, h, n, k, options)
     check_level(confidence, "confidence")
-    chosen = {name: table.methods_named(name) for name in _names(methods)}
-    _check_all_used(request, [method for pair in chosen.values() for method in pair])
-    return _frame([_row(name, pair, sample, request, confidence) for name, pair in chosen.items()])
+    check_choice(side, "side", Side)
+    chosen = [table.methods_named(name) for name in _names(methods)]
+    _check_request(request, [method for pair in chosen for method in pair], sample)
+    return _frame([_row(pair, sample, request, confidence, side) for pair in chosen])
 
 
 def sensitivity(
@@ -112,10 +113,12 @@ def sensitivity(
         if options.get(name) is not None:
             raise RiskfixkError(f"sensitivity varies k, which {name} would fix: leave it out.")
     request = Request(level, h, n, None, options)
-    _check_all_used(request, pair)
+    _check_request(request, pair, sample)
     checked = _default_ks(pair, sample, request) if ks is None else _listed(ks)
     checked = [check_count(k, "k", MIN_K) for k in checked]
-    return _frame([_row(method, pair, sample, replace(request, k=k), confidence) for k in checked])
+    return _frame(
+        [_row(pair, sample, replace(request, k=k), confidence, "two-sided") for k in checked]
+    )
 
 
 @dataclass
@@ -143,11 +146,10 @@ class _Row:
 
 
 def _row(
-    name: str, pair: Sequence[Method], sample: Losses, request: Request, confidence: float
+    pair: Sequence[Method], sample: Losses, request: Request, confidence: float, side: Side
 ) -> _Row:
-    row = _Row(
-        {"method": name, "k": None if pair[0].k_rule == "unused" else request.k, "status": OK}
-    )
+    k = None if pair[0].k_rule == "unused" else request.k
+    row = _Row({"method": pair[0].name, "k": k, "status": OK})
     for method in pair:
         own = _share(request, method, sample)
         if isinstance(method, PointMethod):
@@ -155,9 +157,7 @@ def _row(
         elif isinstance(method, IntervalMethod):
             for target in method.targets:
                 label = "VaR" if target == "var" else "ES"
-                compute = partial(
-                    run_interval, method, sample, own, confidence, target, "two-sided"
-                )
+                compute = partial(run_interval, method, sample, own, confidence, target, side)
                 row.fill(compute, low=f"{label}_low", high=f"{label}_high")
             if "es" not in method.targets:
                 row.notes.append("This method has no interval for ES.")
@@ -169,22 +169,31 @@ def _share(request: Request, method: Method, sample: Losses) -> Request:
     options, k = request.options.copy(), request.k
     for name in ("xi_range", "threshold", "block_size"):
         if name not in method.options:
-            options.pop(name, None)
+            options[name] = None
     threshold = request.options.get("threshold")
-    if threshold is not None and "threshold" not in options and not method.whole_sample:
+    if threshold is not None and _takes_k_from_threshold(method):
         (batch,) = batches(sample, options)
         k = int((batch.values > threshold).sum())
-    return replace(request, options=options, k=None if options.get("block_size") else k)
+    return replace(request, options=options, k=k)
 
 
-def _check_all_used(request: Request, chosen: Sequence[Method]) -> None:
-    check_option_names(request.options)
-    if optional_number(request.options.get("threshold"), "threshold") is not None and request.k:
-        raise RiskfixkError("threshold already determines k: pass k or threshold, not both.")
-    used = INCOMPLETE_OPTIONS.union({"threshold"}, *(method.options for method in chosen))
+def _check_request(request: Request, chosen: Sequence[Method], sample: Losses) -> None:
+    """Raise for a fault that is the request's own, before it is blamed on each method."""
+    lenient = Method(
+        name="any", k_rule="own", beyond_k=0, options=frozenset(Options.__annotations__)
+    )
+    (batch,) = batches(sample, request.options)
+    prepare(lenient, sample, batch, request)
+    used = INCOMPLETE_OPTIONS.union(*(method.options for method in chosen))
+    if any(map(_takes_k_from_threshold, chosen)):
+        used |= {"threshold"}
     for name, value in request.options.items():
         if value is not None and name not in used:
             raise RiskfixkError(f"None of these methods has a use for {name}: leave it out.")
+
+
+def _takes_k_from_threshold(method: Method) -> bool:
+    return not ("threshold" in method.options or method.whole_sample or method.k_rule == "unused")
 
 
 def _default_ks(pair: Sequence[Method], sample: Losses, request: Request) -> list[int]:
@@ -198,7 +207,7 @@ def _default_ks(pair: Sequence[Method], sample: Losses, request: Request) -> lis
 def _names(methods: str | Sequence[str] | None) -> list[str]:
     if methods is None or (isinstance(methods, str) and methods == "all"):
         return list(table.NAMES)
-    return _listed(methods)
+    return list(dict.fromkeys(_listed(methods)))
 
 
 def _listed(values: Any) -> list[Any]:
@@ -213,7 +222,7 @@ def _frame(rows: Sequence[_Row]) -> pd.DataFrame:
         row.cells["status"] == NOT_APPLICABLE and row.cells.keys().isdisjoint(_NUMBERS)
         for row in rows
     ):
-        raise rows[0].errors[0]  # the fault is in the request, not in a method
+        raise rows[0].errors[0]
     cells = [row.cells | {"note": " ".join(dict.fromkeys(row.notes))} for row in rows]
     frame = pd.DataFrame(cells, columns=["method", "k", *_NUMBERS, "status", "note"])
     return frame.astype({"k": "Int64", **dict.fromkeys(_NUMBERS, float)})

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from riskfixk._types import Floats, Ints, Statuses
+from riskfixk._types import OK, Floats, Ints, Statuses
 from riskfixk.tails.base import Bounds, Side
 from riskfixk.tails.solvers import RowFunction, find_root
-from riskfixk.tails.statuses import NO_FIT, UNBOUNDED, flag
+from riskfixk.tails.statuses import BELOW_THRESHOLD, NO_FIT, UNBOUNDED, XI_AT_BOUND, flag
 
 # Stands in for an unknown n. Counts then follow their Poisson limit, which errs on the wide side.
 VAST_SAMPLE = 10**9
@@ -28,7 +28,9 @@ def bounds(low: Floats, high: Floats, side: Side, status: Statuses, k: Ints | No
     """Open the end that a one-sided bound does not claim, and name any end not found."""
     asked = np.array({"two-sided": [low, high], "lower": [low], "upper": [high]}[side])
     missing = np.isnan(asked).any(axis=0)
-    status = flag(flag(status, missing, NO_FIT), np.isinf(asked).any(axis=0), UNBOUNDED)
+    # A mere caution must not stand as the reason for a missing end.
+    status = np.where(missing & np.isin(status, (OK, XI_AT_BOUND, BELOW_THRESHOLD)), NO_FIT, status)
+    status = flag(status, np.isinf(asked).any(axis=0), UNBOUNDED)
     low = np.where(missing, np.nan, -np.inf if side == "upper" else low)
     high = np.where(missing, np.nan, np.inf if side == "lower" else high)
     return Bounds(low, high, status, k)

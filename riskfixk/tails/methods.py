@@ -74,6 +74,9 @@ DEFAULT_COMPARISON = (
     "student-t",
 )
 
+# A point method's own interval has the same name, but for these.
+_OWN_INTERVALS = {"fixedk": "fixedk-lr", "fixedk-predictive": "fixedk-lr", "gpd": "gpd-profile"}
+
 
 def point_method(name: str) -> PointMethod:
     """Return the method of this name that estimates VaR and ES."""
@@ -85,6 +88,12 @@ def interval_method(name: str) -> IntervalMethod:
     """Return the method of this name that gives confidence intervals."""
     _check_name(name, INTERVAL_METHODS, "interval")
     return INTERVAL_METHODS[name]
+
+
+def own_interval(name: str) -> str | None:
+    """Return the name of the interval method that goes with a point method, if it has one."""
+    interval = _OWN_INTERVALS.get(name, name)
+    return interval if interval in INTERVAL_METHODS else None
 
 
 def methods_named(name: str) -> list[Method]:

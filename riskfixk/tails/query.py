@@ -70,14 +70,16 @@ def make_query(
         other = "block_size" if threshold is None else "threshold"
         raise RiskfixkError(f"{other} already determines k: pass k or {other}, not both.")
 
-    if method.k_rule == "unused" or threshold is not None:
-        k = None
-    elif k is not None:
-        k = _check_k(method, k, given)
-    elif method.k_rule == "default":
+    if k is not None and method.k_rule != "unused":
+        k = _check_k(k, given, method.beyond_k)
+    elif given < (fewest := PAPER_GRID[0] + method.beyond_k):
+        raise RiskfixkError(
+            f"The sample is too short: it has {given} usable values. Pass at least {fewest}."
+        )
+    elif method.k_rule == "default" and threshold is None:
         k = default_k(n, expected, given - method.beyond_k)
-    if k is None or k < MIN_K:
-        _check_enough(method, given)
+    else:
+        k = None
     xi_range = check_xi_range(options.get("xi_range"))
     return Query(expected, k, xi_range, incomplete, threshold, block_size)
 
@@ -104,16 +106,11 @@ def check_xi_range(xi_range: object) -> tuple[float, float] | None:
     )
 
 
-def check_option_names(options: Options) -> None:
-    """Refuse an option that no method knows."""
-    for name in options.keys() - Options.__annotations__.keys():
-        known = ", ".join(Options.__annotations__)
-        raise RiskfixkError(f"Unknown option {name!r}. The options are {known}.")
-
-
 def _refuse_unlisted(method: Method, options: Options) -> None:
-    check_option_names(options)
     for name, value in options.items():
+        if name not in Options.__annotations__:
+            known = ", ".join(Options.__annotations__)
+            raise RiskfixkError(f"Unknown option {name!r}. The options are {known}.")
         is_amount = name in ("censored", "truncated", "of_truncated_law")
         if value is None or (is_amount and not value) or name in method.options:
             continue
@@ -187,22 +184,11 @@ def _expected_exceedances(
     return h
 
 
-def _check_k(method: Method, k: int, given: int) -> int:
-    k = check_count(k, "k", MIN_K)
-    available = given - method.beyond_k
-    if available < MIN_K:
-        _check_enough(method, given)
-    if k > available:
+def _check_k(k: int, given: int, beyond_k: int) -> int:
+    if check_count(k, "k", MIN_K) + beyond_k > given:
+        fewer = f"Use k={given - beyond_k} or less, or" if given - beyond_k >= MIN_K else "Pass"
         raise RiskfixkError(
-            f"k={k} is too large: method {method.name!r} then needs {k + method.beyond_k} "
-            f"values and there are {given}. Use k={available} or less, or more data."
+            f"k={k} is too large: it needs {k + beyond_k} values and there are {given}. "
+            f"{fewer} more data."
         )
-    return k
-
-
-def _check_enough(method: Method, given: int) -> None:
-    if given <= PAPER_GRID[0]:
-        raise RiskfixkError(
-            f"The sample is too short for method {method.name!r}: it has {given} usable "
-            f"values. Pass at least {PAPER_GRID[0] + 1}."
-        )
+    return int(k)
