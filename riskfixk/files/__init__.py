@@ -8,7 +8,7 @@ from riskfixk.files.csv_tables import csv_text
 from riskfixk.files.forecasts import read_forecasts, write_forecasts
 from riskfixk.files.kinds import KINDS
 from riskfixk.files.options import Reading, ReadOptions
-from riskfixk.files.output import check_output, write_tables, write_text
+from riskfixk.files.output import check_output, write_bytes, write_tables, write_text
 from riskfixk.files.portfolios import portfolio
 from riskfixk.files.returns import load_returns, read_returns
 from riskfixk.files.stored import json_text
@@ -31,6 +31,7 @@ __all__ = [
     "read_returns",
     "read_weights",
     "terminal_text",
+    "write_bytes",
     "write_forecasts",
     "write_tables",
     "write_text",

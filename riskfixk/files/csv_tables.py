@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk.errors import RiskfixkError
+from riskfixk.files.dates import DATE_UNIT
 from riskfixk.files.source import Content, check_shape
 from riskfixk.files.stored import plain_values
 
@@ -79,12 +80,14 @@ def _plain_column(name: str, texts: "pd.Series[str]") -> Any:
     if name in TEXT_COLUMNS:
         return pd.Series([unguarded(cell) or None for cell in cells]).take(codes).array
     whole = bool(cells) and all(cell.removeprefix("-").isdecimal() for cell in cells)
-    if name in (*_DATE_COLUMNS, "k", "") and whole and max(map(len, cells)) < 8:
+    if name == "k" and all(re.fullmatch(r"\d{0,9}", cell) for cell in cells):
+        return pd.array([int(cell) if cell else None for cell in cells], dtype="Int64")[codes]
+    if name in (*_DATE_COLUMNS, "") and whole and max(map(len, cells)) < 8:
         return np.array(cells, dtype=np.int64)[codes]
     if name in (*_DATE_COLUMNS, ""):
         # CSV has offsets but no zones, so the local time is kept.
         local = pd.Series(cells, dtype=object).str.replace(
             r"(?<=:\d\d)[-+]\d\d:\d\d$", "", regex=True
         )
-        return pd.to_datetime(local, format="ISO8601").astype("datetime64[us]").to_numpy()[codes]
+        return pd.to_datetime(local, format="ISO8601").dt.as_unit(DATE_UNIT).to_numpy()[codes]
     return np.array([cell or "nan" for cell in cells], dtype=np.float64)[codes]

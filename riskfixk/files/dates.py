@@ -18,6 +18,7 @@ from riskfixk.files.options import DATE_ORDERS, option
 from riskfixk.files.terminal import quoted
 from riskfixk.files.vocabulary import CALENDAR_PARTS, DATE, Role
 
+DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives parsed dates
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY = 86400
 _EXCEL_DAYS_BEFORE_1970 = 25569
@@ -97,7 +98,7 @@ def read_dates_of(table: Table, column: Column) -> pd.DatetimeIndex:
         parts = _all_parts(table, column, cells)
         days = _days(table, column, cells, parts)
         stamps[present] = _with_times(table, days, parts)
-    return pd.DatetimeIndex(stamps[codes], name="date")
+    return pd.DatetimeIndex(stamps[codes], name="date").as_unit(DATE_UNIT)
 
 
 def _number(cell: Cell) -> float | None:

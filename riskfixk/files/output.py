@@ -47,7 +47,12 @@ def check_output(path: Target, inputs: Iterable[object] = ()) -> Path:
 
 def write_text(text: str, path: Target, *, inputs: Iterable[object] = ()) -> None:
     """Write text as UTF-8."""
-    _write(text.encode(errors="backslashreplace"), path, check_output(path, inputs))
+    write_bytes(text.encode(errors="backslashreplace"), path, inputs=inputs)
+
+
+def write_bytes(data: bytes, path: Target, *, inputs: Iterable[object] = ()) -> None:
+    """Write bytes, such as those of a picture."""
+    _write(data, path, check_output(path, inputs))
 
 
 def write_tables(

@@ -43,7 +43,7 @@ def check_last_price(table: Table, asset: Asset) -> None:
 def traded(table: Table, asset: Asset) -> Asset:
     """Drop the zeros that stand for a suspension: open, high and low are zero or missing too."""
     bars = [c for c in table.columns if c.role is Role.BAR and c is not asset.column]
-    untraded = (asset.values.to_numpy() == 0) & (len(bars) > 1)
+    untraded = (asset.floats == 0) & (len(bars) > 1)
     for i in np.flatnonzero(untraded):
         cells = [column.cells[asset.rows[i]] for column in bars]
         untraded[i] = all(is_missing(c) or 0 in (numeral(as_text(c)) or ())[:2] for c in cells)
@@ -52,7 +52,7 @@ def traded(table: Table, asset: Asset) -> Asset:
 
 def positive(table: Table, asset: Asset, skip: bool) -> Asset:
     """Stop at a price of zero or below, unless the user has said to skip them."""
-    bad = asset.values.to_numpy() <= 0
+    bad = asset.floats <= 0
     if bad.any() and not skip:
         i = int(bad.argmax())
         others = f", one of {bad.sum():,} that are not positive" if bad.sum() > 1 else ""

@@ -187,7 +187,7 @@ def _infer_kinds(table: Table, assets: list[Asset]) -> list[str]:
     by_column = {asset.column: asset.numbers.percent for asset in assets}
     series: dict[Column, list[Floats]] = {column: [] for column in by_column}
     for asset in assets:
-        series[asset.column].append(asset.values.to_numpy(np.float64))
+        series[asset.column].append(asset.floats)
     kinds = {column: infer_kind(column, series[column], by_column[column]) for column in series}
     examples = {kind: column for column, kind in kinds.items()}
     if len(examples) > 1 and not set(examples).isdisjoint(["prices", *OWN_UNIT]):
@@ -197,14 +197,12 @@ def _infer_kinds(table: Table, assets: list[Asset]) -> list[str]:
         )
     prices = [asset for asset in assets if kinds[asset.column] == "prices"]
     for asset in prices:
-        if asset.column.role not in PRICES and is_gross_return(asset.values.to_numpy(np.float64)):
+        if asset.column.role not in PRICES and is_gross_return(asset.floats):
             raise RiskfixkError(
                 f"{quoted(asset.name)} scatters around 1, as ratios of prices do. Subtract 1 "
                 f"from them or, if they are prices, set {either('prices')}."
             )
-    yields = [
-        quoted(a.name) for a in prices if may_be_yield(a.column, a.values.to_numpy(np.float64))
-    ]
+    yields = [quoted(a.name) for a in prices if may_be_yield(a.column, a.floats)]
     if len(yields) > len(assets) / 2:
         raise RiskfixkError(
             f"Nothing says whether the values of {listed(yields, 3)} are yields or prices. "
@@ -248,7 +246,7 @@ def _warn_of_suspects(
         asset.name: remarks
         for asset, kind in zip(assets, kinds, strict=True)
         if (
-            remarks := placeholders(asset.values.to_numpy(np.float64))
+            remarks := placeholders(asset.floats)
             + suspect_data(returns[asset.name], relative=kind not in OWN_UNIT)
         )
     }

@@ -13,7 +13,7 @@ from riskfixk.files.layout import Column, Table, choices
 from riskfixk.files.numerals import is_numeric
 from riskfixk.files.options import option
 from riskfixk.files.terminal import listed, quoted
-from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, Role, role_of, words
+from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, TICKER, Role, role_of, words
 
 PRICES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE)
 _PREFERENCE = (*PRICES, Role.RETURN, Role.PNL, Role.RATE, Role.LOSS)
@@ -26,6 +26,7 @@ _FIRST_FOR_KIND = {
     "losses": (Role.LOSS,),
     "levels": (Role.RATE,),
 }
+_NO_FIELD = (Role.UNKNOWN, Role.ASSET, Role.DATE)
 _NEVER = (Role.BAR, Role.CHANGE, Role.OTHER)
 
 
@@ -90,7 +91,7 @@ def best_columns(
             f"split wrongly, set {option('separator')} or {option('header_row')}."
         )
     by_role = {role: [column for column in columns if column.role is role] for role in Role}
-    unknown = [*by_role[Role.UNKNOWN], *by_role[Role.ASSET], *by_role[Role.DATE]]
+    unknown = [column for column in columns if column.role in _NO_FIELD]
     if not any(by_role[role] for role in _PREFERENCE):
         unknown += _named_like_fields(columns)
     if assets := _as_assets(columns, unknown):
@@ -118,7 +119,11 @@ def best_columns(
 
 def _plainest(found: list[Column]) -> list[Column]:
     """Prefer "Close" to "MA Close", and ask where two headers both name the field alone."""
-    plain = [c for c in found if all(role_of(word) is not Role.UNKNOWN for word in words(c.name))]
+    plain = [
+        column
+        for column in found
+        if not _own_words(column.name) and Role.UNKNOWN not in map(role_of, words(column.name))
+    ]
     if len({column.name for column in plain}) > 1:
         raise must_choose(plain)
     return plain or found
@@ -145,28 +150,30 @@ def _as_assets(columns: Sequence[Column], unknown: list[Column]) -> list[Column]
     tickers = all(column.name == column.name.upper() for column in unknown)
     assets, known = [], set(unknown)
     for column in columns:
-        is_ticker = tickers and bool(re.fullmatch("[A-Z]{1,4}", column.name))
-        if column.role in _NEVER and column not in known:
-            assets += [column] * (is_ticker and column.name != "VOL")
-        elif column.role not in _PREFERENCE or (
-            len(unknown) > 1
-            and (
-                (is_ticker and column.role in PRICES)
-                or column.role is Role.RATE
-                or (column.role is Role.PRICE and _own_words(column.name))
-            )
-        ):
-            assets.append(column)
-        else:
+        role = column.role
+        is_ticker = tickers and bool(TICKER.fullmatch(column.name)) and column.name != "VOL"
+        if role not in _PREFERENCE:
+            if role not in _NEVER or column in known or is_ticker:
+                assets.append(column)
+            continue
+        # "Gold Price" is an asset among a few others; "Close Brothers" only among many.
+        is_name = bool(_own_words(column.name)) and (role is Role.PRICE or len(unknown) >= 8)
+        is_asset = role is Role.RATE or (role in PRICES and (is_ticker or is_name))
+        if len(unknown) < 2 or not is_asset:
             return []
+        assets.append(column)
     return assets
 
 
 def _own_words(name: str) -> list[str]:
     """Return the words of a header that name no field: AAPL in "AAPL.Adj Close"."""
     parts = re.split(r"""[\s_:|,()'"\[\]]+|\.(?=[A-Z][a-z])|(?<=[a-z]{3})\.""", name)
-    kept = [part for part in parts if role_of(part) in (Role.UNKNOWN, Role.ASSET, Role.DATE)]
-    return [part for part in kept if part.strip("-/.%")]
+    return [
+        part
+        for part in parts
+        if (role_of(part) in _NO_FIELD and part.strip("-/.%"))
+        or (TICKER.fullmatch(part) and not name.isupper())
+    ]
 
 
 def _with_other_assets(found: list[Column], columns: Sequence[Column]) -> list[Column]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from riskfixk._types import Bools, Ints
+from riskfixk._types import Bools, Floats, Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import as_text
 from riskfixk.files.dates import find_date_column, read_dates_of
@@ -33,6 +33,10 @@ class Asset:
     numbers: Numbers
     values: "pd.Series[float]"
     rows: Ints
+
+    @property
+    def floats(self) -> Floats:
+        return np.asarray(self.values, dtype=np.float64)
 
     def without(self, unwanted: Bools) -> "Asset":
         return replace(self, values=self.values[~unwanted], rows=self.rows[~unwanted])

@@ -158,6 +158,7 @@ CALENDAR_PARTS = (
     Terms("month mon mm monat mois mes mese miesiac месяц 月"),
     Terms("day dd tag jour dia giorno dzien день 日"),
 )
+TICKER = re.compile(r"(?<![A-Za-z])[A-Z]{1,4}(?![A-Za-z])")
 _TENOR = re.compile(r"(?<![a-z\d])\d{1,2}[ _-]?(y|yr|yrs|years?|mo|months?|wk)(?![a-z])", re.I)
 
 # The first match wins, so "Prev. Close" is not a close and "Adj Open" is not adjusted.
@@ -192,7 +193,10 @@ def role_of(header: str) -> Role:
     if "net" in found and _LAST.within(header):  # net asset value
         return Role.LAST
     role = next((role for terms, role in _ROLES if terms.within(header)), Role.UNKNOWN)
-    if role in (Role.DATE, Role.UNKNOWN) and _TENOR.search(header):
+    if role in (Role.BAR, Role.CHANGE) and TICKER.search(header) and not header.isupper():
+        field = role_of(TICKER.sub("", header))
+        role = field if field in (Role.ADJUSTED, Role.CLOSE) else role  # LOW.Close
+    if role is Role.DATE and _TENOR.search(header):
         return Role.UNKNOWN
     return Role.CHANGE if role is Role.UNKNOWN and "+/-" in header else role
 

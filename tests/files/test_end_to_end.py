@@ -38,5 +38,5 @@ def test_a_saved_table_gives_the_same_backtest(prices, tmp_path):
     for suffix in ("csv", "json", "parquet", "xlsx"):
         rk.write_forecasts(table, tmp_path / f"forecasts.{suffix}")
         found = rk.read_forecasts(tmp_path / f"forecasts.{suffix}")
-        pd.testing.assert_frame_equal(found, table, check_exact=True, check_dtype=suffix != "csv")
+        pd.testing.assert_frame_equal(found, table, check_exact=True)
         pd.testing.assert_frame_equal(rk.backtest(found).tests, expected.tests, check_exact=True)

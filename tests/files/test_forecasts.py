@@ -46,7 +46,7 @@ def example():
             "VaR": [0.1 + 0.2, 5e-324, 1.7976931348623157e308, *(1 / n for n in range(3, count))],
             "ES": [np.inf, np.nan, -np.inf, *[2.0] * (count - 3)],
             "realized": [(-1) ** n * n / 700 for n in range(count)],
-            "k": 50,
+            "k": pd.array([None, *[50] * (count - 1)], dtype="Int64"),
             "status": "ok",
             "tail_probability": np.nan,
         }
@@ -56,6 +56,7 @@ def example():
 
 
 def assert_same(found, table):
+    found = found.astype(dict.fromkeys(found.select_dtypes("datetime"), "datetime64[us]"))
     pd.testing.assert_frame_equal(found, table, check_exact=True)
 
 
@@ -78,10 +79,9 @@ def test_round_trip_to_the_last_bit(tmp_path, suffix, form):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES[1:])
-def test_zones_and_nullable_types_survive(tmp_path, suffix):
+def test_zones_and_categories_survive(tmp_path, suffix):
     table = example().head(3)
     table["date"] = table["date"].dt.tz_localize("Asia/Tokyo")
-    table["k"] = pd.array([50, None, 20], dtype="Int64")
     table["method"] = table["method"].astype("category")
     write_forecasts(table, tmp_path / f"f.{suffix}")
     assert_same(read_forecasts(tmp_path / f"f.{suffix}"), table)

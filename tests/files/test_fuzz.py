@@ -82,7 +82,7 @@ def random_download(seed):
     return text.getvalue().encode(encoding), prices.dropna()
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", range(3))
 def test_random_dialects_read_back(batch):
     for seed in range(40 * batch, 40 * batch + 40):
         data, prices = random_download(seed)

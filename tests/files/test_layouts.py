@@ -251,6 +251,7 @@ def test_panel(market, name):
         ["Value", "Momentum", "Size", "Quality"],
         ["NA", "007", "=cmd", "<b>"],
         ["LOW", "HD"],
+        ["Close Brothers", *"ABCDEFGHI"],
         ["World Net", "Open Text"],
     ],
 )
@@ -258,6 +259,11 @@ def test_assets_may_be_named_like_fields(market, stream, names):
     cells = ",".join(["{c}", "{x}"] * (len(names) // 2))
     text = f"Date,{','.join(names)}\n" + market.lines(f"{ISO},{cells}")
     assert list(load_returns(stream(text)).data.columns) == names
+
+
+def test_tickers_beside_a_field_may_be_words_of_their_own(market, stream):
+    text = "Date,LOW.Close,LOW.Low,SON.Close,HD.Close\n" + market.lines(ISO + ",{c},{l},{x},{x}")
+    assert list(load_returns(stream(text)).data.columns) == ["LOW", "SON", "HD"]
 
 
 def test_tables_side_by_side_keep_their_own_dates(market, stream):
