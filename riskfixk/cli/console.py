@@ -1,0 +1,103 @@
+"""Standard output and standard error, whatever they are connected to."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import TextIO
+
+from riskfixk.errors import RiskfixkWarning
+
+# The library's messages name Python arguments. These are the same mends as flags.
+_AS_FLAGS = (
+    (r'\b\w+=(?:"[^"]*")? \((--[^()]*)\)', r"\1"),
+    (r"\bxi_range\b", "--xi-range"),
+    (r"\b(censored|truncated)_at\b", r"--\1-at"),
+    (r"\bof_truncated_law\b", "--of-truncated-law"),
+    (r"\bblock_size=", "--block-size "),
+    (r"\bblock_size\b", "--block-size"),
+    (r"\bn_jobs\b", "--jobs"),
+    (r"""\b(method|volatility|mean|engine)=["']([\w-]+)["']""", r"--\1 \2"),
+    (r"\bpass n=", "pass --n "),
+    (r"\bthe sign option\b", "--sign"),
+    (r"\bstate a reference law\b", "state a reference law (--reference)"),
+    (r"\bsuch as level 0", "such as --level 0"),
+    (r"Pass prices\.pct_change.*?for P&L\.", "Use --kind prices, or --kind levels for changes."),
+)
+
+
+def in_flags(message: str) -> str:
+    """Return a message of the library in the command line's terms."""
+    for pattern, flag in _AS_FLAGS:
+        message = re.sub(pattern, flag, message)
+    return message
+
+
+@dataclass
+class Console:
+    """Writes results and messages, and keeps the messages for the report."""
+
+    command: str
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def result(self, text: str, *, data: bool = False) -> None:
+        """Write to stdout. Data on its way to a file or a program is UTF-8 on every system."""
+        _write(sys.stdout, text, as_utf8=data)
+
+    def say(self, message: str) -> None:
+        """Write one line to stderr."""
+        from riskfixk.files import terminal_text
+
+        _write(sys.stderr, terminal_text(message) + "\n")
+
+    def note(self, messages: Iterable[str]) -> None:
+        """Say what was read or assumed, unless a warning has said it."""
+        for message in map(in_flags, messages):
+            if not any(message in earlier for earlier in self.notes + self.warnings):
+                self.notes.append(message)
+                self.say(message)
+
+    def warn(self, message: object, *_: object) -> None:
+        if (line := in_flags(" ".join(str(message).splitlines()))) not in self.warnings:
+            self.warnings.append(line)
+            self.say(f"warning: {line}")
+
+    def error(self, message: str) -> None:
+        self.say(f"riskfixk: error: {in_flags(message)}")
+
+    @contextmanager
+    def catching_warnings(self) -> Iterator[None]:
+        """Show each warning once, as a plain line."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", RiskfixkWarning)
+            warnings.showwarning = self.warn  # type: ignore[assignment]
+            yield
+
+    def close(self) -> None:
+        """Flush what argparse wrote, so that a closed pipe cannot fail at exit."""
+        with suppress(OSError):
+            self.result("")
+
+
+def _write(stream: TextIO | None, text: str, *, as_utf8: bool = False) -> None:
+    if stream is None:  # the process was started with it closed
+        return
+    try:
+        if as_utf8 and hasattr(stream, "buffer") and not stream.isatty():
+            stream.flush()
+            stream.buffer.write(text.encode(errors="backslashreplace"))
+        else:
+            encoding = stream.encoding or "utf-8"
+            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
+    except OSError as error:
+        # Python flushes again at exit, and would print the same error there.
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        # A reader that has seen enough, such as head, changes neither the files nor the exit code.
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise

@@ -1,0 +1,101 @@
+"""Where a command's results go, and in which format."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from riskfixk import files
+from riskfixk.cli.arguments import as_flag, given
+from riskfixk.cli.console import Console
+from riskfixk.cli.layout import Block, as_text
+from riskfixk.errors import RiskfixkError
+from riskfixk.reporting.formats import in_words
+
+if TYPE_CHECKING:
+    from riskfixk.reporting.canvas import Drawing
+
+_DATA = ("csv", "json", "xlsx", "parquet")
+_PICTURES = ("png", "svg", "pdf")
+_NOT_PLAIN_TEXT = ("html", "htm", "xls", "tsv", "pq", *_PICTURES)
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower().lstrip(".")
+
+
+class Output:
+    """A command's destinations, all checked before the work begins."""
+
+    def __init__(self, args: Namespace, console: Console) -> None:
+        self._console = console
+        self._path = None if args.out == "-" else args.out
+        self.inputs = [*given(args, "file", "weights", "calendar").values()]
+        self.inputs += getattr(args, "waived", None) or ()
+        suffix = _suffix(self._path or "")
+        self.format: str = args.format or (suffix if suffix in _DATA else "table")
+        if suffix in (*_NOT_PLAIN_TEXT, *_DATA[2:]) and suffix != self.format:
+            raise RiskfixkError(
+                f"--out cannot write {self.format} results as .{suffix}. End the name in .txt or "
+                f"in .{', .'.join(_DATA)}, and leave out --format; see also --report and --plot."
+            )
+
+        paths = given(args, "report", "plot", "save_forecasts")
+        for name, suffixes in (("plot", _PICTURES), ("save_forecasts", _DATA)):
+            if name in paths and _suffix(paths[name]) not in suffixes:
+                raise RiskfixkError(
+                    f"The name after {as_flag(name)} must end in one of .{', .'.join(suffixes)}."
+                )
+        if "report" in paths and _suffix(paths["report"]) in (*_DATA, *_PICTURES):
+            raise RiskfixkError("--report writes a web page: end its name in .html.")
+        if self._path is not None:
+            paths["out"] = self._path
+        targets = {name: files.check_output(path, self.inputs) for name, path in paths.items()}
+        for target in targets.values():
+            if len(same := [as_flag(name) for name in targets if targets[name] == target]) > 1:
+                raise RiskfixkError(f"{in_words(same)} name the same file. Give each its own.")
+
+    @property
+    def holds_one_table(self) -> bool:
+        return self.format in ("csv", "parquet")
+
+    def results(
+        self,
+        blocks: Callable[[], Iterable[Block | Sequence[str]]],
+        tables: Callable[[], Mapping[str, pd.DataFrame]],
+        meta: Mapping[str, object],
+    ) -> None:
+        """Give the results as text to read or as data. Only the one that is wanted is made."""
+        if self.format == "table" and self._path is None:
+            self._console.result(as_text(blocks()))
+            return
+        if self.format == "table":
+            self.text(as_text(blocks()), self._path)
+            return
+        data = tables()
+        meta = {**meta, "notes": self._console.notes, "warnings": self._console.warnings}
+        if self._path is not None:
+            files.write_tables(data, self._path, format=self.format, meta=meta, inputs=self.inputs)
+            self.wrote(self._path)
+        elif self.format == "csv":
+            self._console.result(files.csv_text(next(iter(data.values()))), data=True)
+        else:
+            self._console.result(files.json_text(data, meta), data=True)
+
+    def text(self, text: str, path: str) -> None:
+        files.write_text(text, path, inputs=self.inputs)
+        self.wrote(path)
+
+    def picture(
+        self, drawings: "Sequence[Drawing]", path: str, columns: int, size: tuple[float, float]
+    ) -> None:
+        from riskfixk.reporting.canvas import picture
+
+        image = picture(drawings, _suffix(path), columns=columns, size=size)
+        files.write_bytes(image, path, inputs=self.inputs)
+        self.wrote(path)
+
+    def wrote(self, path: str) -> None:
+        self._console.say(f"Wrote {path}.")

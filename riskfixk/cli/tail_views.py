@@ -1,0 +1,227 @@
+"""The results of ``riskfixk tail`` as text, as data and as plots."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from riskfixk.cli.arguments import as_flag, given
+from riskfixk.cli.layout import Block
+from riskfixk.errors import RiskfixkError
+from riskfixk.estimation import Fit
+from riskfixk.reporting import formats, sheets
+from riskfixk.reporting.formats import Unit, percent
+from riskfixk.reporting.sheets import Column, Sheet, filled, key, numbers, spans
+from riskfixk.reporting.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
+from riskfixk.tails.methods import POINT_METHODS
+from riskfixk.tails.query import INCOMPLETE_OPTIONS
+
+if TYPE_CHECKING:
+    from riskfixk.reporting.canvas import Drawing
+
+
+@dataclass(frozen=True)
+class Aim:
+    """How far out to look: a level or h, and the return period in years if that is known."""
+
+    level: float | None
+    h: float | None
+    period: float | None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"level": self.level} if self.h is None else {"h": self.h}
+
+    @property
+    def cells(self) -> dict[str, float]:
+        return self.arguments | ({"period": self.period} if self.period else {})
+
+    @property
+    def label(self) -> str:
+        if self.level is not None:
+            return percent(self.level)
+        return f"{self.period:,.6g} years" if self.period else f"h={self.h:.4g}"
+
+    def __str__(self) -> str:
+        if self.level is not None:
+            often = f" (once in {self.period:,.3g} years)" if self.period else ""
+            return f"the {percent(self.level)} level{often}"
+        return f"a {self.period:,.6g}-year return period" if self.period else f"h = {self.h:.6g}"
+
+
+def plot_kinds(args: Namespace, names: list[str]) -> list[str]:
+    """Return the plots to draw."""
+    if args.plot is None:
+        for name in given(args, "plot_kinds", "target"):
+            raise RiskfixkError(f"{as_flag(name)} describes a plot: add --plot PATH.")
+        return []
+    if args.plot_kinds is None:
+        method = POINT_METHODS.get(names[0])
+        k_is_free = (
+            method
+            and method.k_rule != "unused"
+            and not given(args, "threshold", "block_size", "bound")
+        )
+        return ["sensitivity" if len(names) == 1 and k_is_free else "comparison"]
+    kinds = [
+        k for word in args.plot_kinds for k in (DIAGNOSTICS if word == "diagnostics" else [word])
+    ]
+    for kind in kinds:
+        if kind not in KINDS:
+            known = ", ".join([*KINDS, "diagnostics"])
+            raise RiskfixkError(f"There is no plot {kind!r}: choose from {known}.")
+        for name in given(args, *INCOMPLETE_OPTIONS) if kind in DIAGNOSTICS else ():
+            raise RiskfixkError(f"The {kind} plot needs complete data, so not {as_flag(name)}.")
+    return list(dict.fromkeys(kinds))
+
+
+def fit_options(args: Namespace, method: str, k: object) -> dict[str, Any]:
+    """Return the options with which `fit` sees the losses that an estimate with this k used."""
+    options = given(
+        args, "n", *POINT_METHODS[method].options & {"threshold", "block_size", "xi_range"}
+    )
+    return options if {"threshold", "block_size"} & options.keys() else options | {"k": k}
+
+
+@dataclass(frozen=True)
+class Results:
+    args: Namespace
+    losses: "pd.Series[float]"
+    unit: Unit
+    estimates: Mapping[Aim, pd.DataFrame]
+    across_k: Mapping[Aim, pd.DataFrame]
+    fits: list[Fit]
+
+    def tables(self, only_one: bool) -> dict[str, pd.DataFrame]:
+        """Return the tables as data. Where only one fits, it is the one that was asked for."""
+        tables = {"estimates": _stacked(self.estimates)}
+        if self.across_k:
+            tables["sensitivity"] = _stacked(self.across_k)
+        if self.args.fit:
+            tables["fits"] = self._parameters()
+        return dict([tables.popitem()]) if only_one else tables
+
+    def remarks(self) -> list[str]:
+        rows = pd.concat(self.estimates.values())
+        return sheets.remarks(rows["method"], rows["note"])
+
+    def blocks(self) -> Iterator[Block | list[str]]:
+        rows = _stacked(self.estimates)
+        yield [self._answer(aim, table.iloc[0]) for aim, table in self.estimates.items()]
+        if rows["method"].nunique() == 1:
+            yield self._sheet("", rows, _aim_columns(rows), [aim.label for aim in self.estimates])
+        else:
+            for aim, table in self.estimates.items():
+                yield self._sheet(
+                    f"At {aim}", table, [key("Method", table["method"])], table["method"]
+                )
+        for aim, table in self.across_k.items():
+            title = f"{table['method'].iloc[0]} at {aim}, across k"
+            yield self._sheet(title, table, [], [f"k={k}" for k in table["k"]])
+        if self.fits:
+            yield self._fit_sheet()
+        yield self._legend(rows)
+
+    def _answer(self, aim: Aim, row: "pd.Series[Any]") -> str:
+        show = self.unit.format_for([row["VaR"], row["VaR_low"]])
+        found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
+        if not found and pd.notna(row["VaR_low"]):
+            found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
+        return f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}."
+
+    def _sheet(self, title: str, table: pd.DataFrame, keys: list[Column], names: Any) -> Sheet:
+        show = self.unit.format_for(table["VaR"].fillna(table["VaR_low"]))
+        bound, share = self.args.bound, percent(self.args.confidence)
+        columns = [numbers("k", table["k"])]
+        for name in ("VaR", "ES"):
+            low, high = table[f"{name}_low"], table[f"{name}_high"]
+            columns += [
+                numbers(name, table[name], show),
+                numbers(f"{share} {bound} bound", low if bound == "lower" else high, show)
+                if bound
+                else spans(f"{share} interval", low, high, show),
+            ]
+        return Sheet(title, [*keys, *filled(*columns)], sheets.remarks(names, table["note"]))
+
+    def _legend(self, rows: pd.DataFrame) -> str:
+        count, args = len(self.losses), self.args
+        span = f"{args.years:g} years" if args.years else "a sample like this"
+        if args.n is not None:
+            sample = f"The file has {count:,} losses of a sample of {args.n:,}."
+        elif "level" in rows:
+            sample = f"The {count:,} losses are taken to be the whole sample; if not, give --n."
+        else:
+            sample = f"h is the number of losses beyond VaR to expect in {span}."
+        borrowed = rows.dropna(subset=["interval", "VaR_low"])
+        borrowed = borrowed.loc[borrowed["interval"] != borrowed["method"], "interval"].unique()
+        intervals = f" Intervals by {formats.in_words(borrowed)}." if len(borrowed) else ""
+        return f"Amounts are losses, {self.unit.words}. {sample}{intervals}"
+
+    def _parameters(self) -> pd.DataFrame:
+        rows = [
+            (law.method, law.k, name, getattr(law, name), law.standard_errors.get(name), law.status)
+            for law in self.fits
+            for name in ("xi", "sigma", "mu")
+        ]
+        names = ["method", "k", "parameter", "estimate", "standard_error", "status"]
+        return pd.DataFrame(rows, columns=names).astype({"standard_error": float})
+
+    def _fit_sheet(self) -> Sheet:
+        table = self._parameters()
+        laws = table.drop_duplicates("method")
+        columns = [key("Method", laws["method"]), numbers("k", laws["k"])]
+        for name, rows in table.groupby("parameter", sort=False):
+            show = formats.fixed(3) if name == "xi" else self.unit.format_for(rows["estimate"])
+            columns += filled(
+                numbers(str(name), rows["estimate"], show),
+                numbers("Std. error", rows["standard_error"], show),
+            )
+        note = "xi is the shape, sigma the scale, and mu the location or the threshold."
+        if self.args.xi_range is None:
+            note += " Here xi is unbounded, even for a method that bounds it in its estimate."
+        return Sheet("The fitted laws", columns, [note])
+
+    def drawings(
+        self, kinds: list[str], across_k: Mapping[Aim, pd.DataFrame]
+    ) -> "Iterator[Drawing]":
+        args, measure = self.args, MEASURES[self.args.target or "var"]
+        for kind in kinds:
+            if kind in DIAGNOSTICS:
+                options = self._diagnostic_options(kind)
+                options |= {"confidence": args.confidence, "percent": self.unit.is_percent}
+                yield partial(_diagnostic, self.losses, kind, options)
+                continue
+            for aim, table in (across_k if kind == "sensitivity" else self.estimates).items():
+                about = {"kind": kind, "measure": measure, "aim": str(aim), "unit": self.unit}
+                yield partial(draw_table, table=table, confidence=args.confidence, **about)
+
+    def _diagnostic_options(self, kind: str) -> dict[str, Any]:
+        if "method" not in DIAGNOSTICS[kind]:
+            return given(self.args, *DIAGNOSTICS[kind])
+        options = given(self.args, "years")
+        for name, k in next(iter(self.estimates.values()))[["method", "k"]].itertuples(index=False):
+            if name in POINT_METHODS and POINT_METHODS[name].fit and pd.notna(k):
+                return options | {"method": name} | fit_options(self.args, name, k)
+        return options | given(self.args, "k", "n", "threshold", "xi_range")
+
+
+def _diagnostic(losses: "pd.Series[float]", kind: str, options: dict[str, Any], ax: Any) -> None:
+    plot_tail(losses, kind, ax=ax, **options)
+
+
+def _stacked(tables: Mapping[Aim, pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables of several aims, with each aim in the first columns."""
+    parts = [table.assign(**aim.cells)[[*aim.cells, *table]] for aim, table in tables.items()]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _aim_columns(rows: pd.DataFrame) -> list[Column]:
+    shows: dict[str, tuple[str, formats.Format]] = {
+        "period": ("Return period", lambda years: f"{years:,.6g} years"),
+        "level": ("Level", percent),
+        "h": ("h", "{:.4g}".format),
+    }
+    return [key(header, rows[name], show) for name, (header, show) in shows.items() if name in rows]

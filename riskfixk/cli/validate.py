@@ -1,0 +1,134 @@
+"""``riskfixk validate``: test somebody else's VaR and ES against their P&L."""
+
+import re
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from riskfixk import files
+from riskfixk.cli import results
+from riskfixk.cli.arguments import DATE, given
+from riskfixk.cli.console import Console
+from riskfixk.cli.inputs import FILE_UNIT, announced, read_options
+from riskfixk.cli.layout import Block
+from riskfixk.cli.output import Output
+from riskfixk.errors import RiskfixkError
+from riskfixk.files.terminal import counted
+from riskfixk.reporting import Backtest, backtest, findings, formats, regulation
+from riskfixk.reporting.report import Context
+from riskfixk.validation import from_desk_file
+from riskfixk.validation.headers import Role, find_roles
+
+CHECK_FAILED = 1
+
+
+def run(args: Namespace, console: Console) -> int:
+    output = Output(args, console)
+    results.check_request(args, output)
+    columns = _columns(args)
+    names = [columns[role] for role in ("desk", "method") if role in columns]
+    frame = announced(files.load_table(args.file, read_options(args), text=names), console)
+    options = given(args, "level", "sign", "shift", "pnl", "reference", "calendar")
+    if args.calendar not in (None, "weekdays"):
+        options["calendar"] = files.read_dates(args.calendar, _date_options(args))
+    if args.waived is not None:
+        options["waived"] = _waived(args, columns.get("desk"), console)
+    try:
+        desks = from_desk_file(frame, columns=columns, **options)
+    except RiskfixkError as error:
+        how = " The option for that is --map ROLE=NAME." * bool(re.search(r"\b[Mm]ap ", str(error)))
+        raise RiskfixkError(f"{error}{how}") from None
+    console.note(desks.notes)
+    result = backtest(desks.forecasts, **given(args, *results.TESTING_OPTIONS))
+    console.note(result.notes)
+
+    context = Context(unit=formats.PERCENT if args.percent else FILE_UNIT, noun="desk")
+    results.deliver(args, console, output, result, context, lambda: _overview(result))
+    failures = list(_failures(result, args.fail_on)) if args.fail_on else []
+    for failure in failures:
+        console.say(f"--fail-on {args.fail_on}: {failure}.")
+    return CHECK_FAILED if failures else 0
+
+
+def _columns(args: Namespace) -> dict[str, str]:
+    """Return the column that the user named for each role."""
+    columns = {"date": args.date_column} if args.date_column else {}
+    for pair in args.map or ():
+        role, equals, header = pair.partition("=")
+        if not (role and equals and header):
+            raise RiskfixkError(f"--map {pair}: write ROLE=NAME, such as --map var@0.99=Risk.")
+        if role in columns:
+            raise RiskfixkError(
+                f"Two columns are given for {role}. If they differ in level, say so as in "
+                "--map var@0.99=NAME --map var@0.975=OTHER."
+            )
+        columns[role] = header
+    return columns
+
+
+def _date_options(args: Namespace) -> files.ReadOptions:
+    return files.ReadOptions(date_order=args.date_order)
+
+
+def _waived(args: Namespace, desk_header: str | None, console: Console) -> Any:
+    """Return the waived dates: one list for every desk, or a list for each."""
+    if all(re.fullmatch(DATE, value) for value in args.waived):
+        days = args.waived
+    elif len(args.waived) > 1:
+        raise RiskfixkError("--waived takes one file, or dates such as 2024-08-05.")
+    else:
+        path, options = args.waived[0], _date_options(args)
+        reading = files.load_table(path, options, text=[desk_header] if desk_header else ())
+        table = reading.data
+        desk = desk_header if desk_header in table else find_roles(table, {}).get(Role("desk"))
+        if desk is not None and reading.date_column is not None:
+            if table[desk].isna().any():
+                raise RiskfixkError(f"{reading.source}: a waiver names no desk. Fill it in.")
+            console.note([f"Read {counted(len(table), 'waiver')}, each for the desk it names."])
+            return {name: rows[reading.date_column] for name, rows in table.groupby(desk)}
+        days = files.read_dates(path, options)
+    console.note([f"Read {counted(len(days), 'waived date')}, for every desk."])
+    return days
+
+
+def _failures(result: Backtest, worst_allowed: str) -> Iterator[str]:
+    """Name each regulatory result that is at least as bad as this zone."""
+    zones = findings.ZONES[: findings.ZONES.index(worst_allowed) + 1]
+    lights = regulation.lights(result.regulatory)
+    for name, row in _named(lights, lights["zone"].isin(zones)):
+        count, level = counted(row["exceptions"], "exception"), formats.percent(row["level"])
+        yield f"{name} is {row['zone']}, with {count} at {level} in {row['days']} days"
+    for name, row in _named(result.desk_limits, result.desk_limits["result"] == "fail"):
+        yield f"{name} breaches a desk limit ({row['note']})"
+    for name, row in _named(result.attribution, result.attribution["zone"].isin(zones)):
+        yield f"{name} is {row['zone']} in the P&L attribution test"
+
+
+def _named(table: pd.DataFrame, chosen: "pd.Series[bool]") -> Iterator[tuple[str, Any]]:
+    several = table["method"].nunique() > 1
+    for _, row in table[chosen].iterrows():
+        yield f"{row['asset']} ({row['method']})" if several else str(row["asset"]), row
+
+
+def _overview(result: Backtest) -> Iterator[Block | Sequence[str]]:
+    card = findings.scorecard(result)
+    lights = regulation.lights(result.regulatory)
+    yield [
+        regulation.light_sentence(lights),
+        f"Statistical tests: {findings.tally(card['verdict'], findings.VERDICTS)}.",
+    ]
+    yield from regulation.regulatory_sheets(
+        result.regulatory, result.desk_limits, result.attribution, "Desk"
+    )
+    title = f"Statistical tests over {findings.span_text(result.forecasts)}"
+    yield findings.verdicts_sheet(title, card, result.settings.significance, "level", "Desk")
+    yield [
+        f"{name} at {formats.percent(row['level'])}: {row['reason']}"
+        for name, row in _named(card, card["verdict"] != "pass")
+    ]
+    yield (
+        f"{findings.verdict_legend(result.settings.significance)} For more, add --table tests or "
+        f"--table exceptions. {regulation.NO_APPROVAL}"
+    )

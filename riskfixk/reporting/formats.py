@@ -1,0 +1,96 @@
+"""Numbers and dates as the terminal, the plots and the report show them."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+Format = Callable[[Any], str]
+
+MISSING = "-"
+
+
+def fixed(decimals: int) -> Format:
+    """Return a format with this many decimals and thousands marks."""
+    return lambda value: MISSING if pd.isna(value) else f"{value:z,.{decimals}f}"
+
+
+whole = fixed(0)
+
+
+def scaled_to(values: ArrayLike, digits: int = 4) -> Format:
+    """Return one format for a column, which gives its typical value this many digits."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    power = math.floor(math.log10(np.median(sizes))) if len(sizes) else 0
+    usual = fixed(max(digits - 1 - power, 0))
+
+    def show(value: Any) -> str:
+        if pd.isna(value) or (-7 < power < 15 and abs(value) < 10.0 ** (power + 5)):
+            return usual(value)
+        return f"{value:.{digits - 1}e}"
+
+    return show
+
+
+def significant(value: Any) -> str:
+    """Show a number whose size is unrelated to its neighbours'."""
+    return scaled_to([value])(value)
+
+
+def pvalue(value: Any) -> str:
+    return "<0.001" if value < 0.001 else fixed(3)(value)
+
+
+def percent(share: float) -> str:
+    """Show a level or a confidence, such as 97.5%."""
+    return f"{100 * share:.10g}%"
+
+
+def day(value: Any) -> str:
+    """Show a date without its midnight, or the number of a day that has no date."""
+    if pd.isna(value):
+        return MISSING
+    if isinstance(value, pd.Timestamp):
+        return str(value.tz_localize(None)).removesuffix(" 00:00:00")
+    return f"day {value:.10g}" if pd.api.types.is_number(value) else str(value)
+
+
+def text(value: Any) -> str:
+    return MISSING if pd.isna(value) else str(value)
+
+
+def in_words(items: Iterable[object], most: int = 6) -> str:
+    """Return "a, b and c", counting those that are too many to list."""
+    texts = [str(item) for item in items]
+    if len(texts) > most:
+        texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+@dataclass(frozen=True)
+class Unit:
+    """How amounts are shown, and the words that say so."""
+
+    words: str = "in the unit of the data"
+    is_percent: bool = False
+
+    @property
+    def data_words(self) -> str:
+        """The unit of the numbers themselves, as they stand in CSV and JSON."""
+        return "in decimal returns (0.01 is 1%)" if self.is_percent else self.words
+
+    def format_for(self, values: ArrayLike) -> Format:
+        """Return one format for these amounts."""
+        if not self.is_percent:
+            return scaled_to(values)
+        show = scaled_to(100 * np.asarray(values, dtype=float), 3)
+        return lambda value: show(100 * value) + ("%" if math.isfinite(value) else "")
+
+
+AS_GIVEN = Unit()
+PERCENT = Unit("in percent of the position's value", True)

@@ -1,0 +1,288 @@
+"""The report: the verdict first, then the evidence, then how to reproduce it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from riskfixk import __version__
+from riskfixk.errors import RiskfixkError
+from riskfixk.files.terminal import counted
+from riskfixk.forecasting.diagnostics import filter_diagnostics
+from riskfixk.reporting import findings, formats, regulation
+from riskfixk.reporting.formats import Unit, percent
+from riskfixk.reporting.outlook import forecast_sheet, leading, main_level, model_sentence
+from riskfixk.reporting.page import Part, Picture, Section, Verdict, html
+from riskfixk.reporting.sheets import Sheet, filled, grades, key, numbers, pvalues, words
+from riskfixk.validation import Evaluation
+
+if TYPE_CHECKING:
+    from riskfixk.reporting.chapters import Chapter
+
+_FEW_ASSETS = 6  # up to this many have their chapters open and in full
+_MOST_CHAPTERS = 60
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the report cannot learn from the backtest itself."""
+
+    title: str | None = None
+    unit: Unit = formats.AS_GIVEN
+    noun: str = "asset"
+    tomorrow: pd.DataFrame | None = None
+    across_k: pd.DataFrame | None = None  # tomorrow's forecast at one level, for several k
+    facts: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+def render(result: Evaluation, context: Context) -> str:
+    """Return the report as one page of HTML."""
+    _check_tomorrow(context.tomorrow, result)
+    card = findings.scorecard(result)
+    assets, noun = card["asset"].unique(), context.noun
+    ranked = _worst_first(card, result.regulatory)
+    anchors = {asset: f"{noun}-{n}" for n, asset in enumerate(ranked[:_MOST_CHAPTERS], 1)}
+    chapters = _chapters(result, card, list(anchors), context.unit)
+    legend = findings.verdict_legend(result.settings.significance)
+
+    sections = [Section("Verdict", list(_verdict(result, card, noun)), "verdict")]
+    latest = Section("Latest forecast", list(_latest(result, context)), "latest")
+    regulatory = Section("Regulatory results", list(_regulatory(result, noun)), "regulatory")
+    if len(assets) == 1:
+        (chapter,) = chapters
+        methods = [*chapter.methods(), f"{legend} {findings.SCORE_LEGEND}", *chapter.rankings()]
+        plots = [chapter.outcomes_picture(), *chapter.count_pictures(), *_across_k(context)]
+        sections += [
+            latest,
+            Section(
+                "Methods side by side" if card["method"].nunique() > 1 else "Scores",
+                methods,
+                "methods",
+            ),
+            Section("Plots", plots, "plots"),
+            Section("Tests", list(chapter.test_results(brief=False)), "tests"),
+            regulatory,
+            Section("Exceptions", list(chapter.exception_lists(brief=False)), "exceptions"),
+        ]
+    else:
+        overview: list[Part] = [_overview(card, ranked, anchors, noun), legend]
+        if card["method"].nunique() > 1:
+            overview.insert(0, findings.pooled_sheet(card, noun))
+        accounts = list(_accounts(chapters, anchors, len(assets), noun))
+        sections += [
+            Section("Overview", overview, "overview"),
+            latest,
+            regulatory,
+            Section(f"Each {noun}", accounts, "each"),
+        ]
+    if not (diagnostics := filter_diagnostics(result.forecasts)).empty:
+        shown = diagnostics[diagnostics.index.isin(assets)]
+        sections.append(Section("Filter diagnostics", [_filter_sheet(shown)], "filter"))
+    sections.append(Section("Data and settings", list(_provenance(result, context)), "settings"))
+
+    subject = assets[0] if len(assets) == 1 else counted(len(assets), noun)
+    subtitle = f"{findings.span_text(result.forecasts)}."
+    if "model" in (settings := result.forecasts.attrs.get("riskfixk", {})):
+        subtitle += f" {model_sentence(settings)}"
+    return html(context.title or f"VaR and ES backtest of {subject}", subtitle, sections)
+
+
+def _check_tomorrow(tomorrow: object, result: Evaluation) -> None:
+    needed = {"as_of", "asset", "method", "level", "VaR", "ES", "realized"}
+    if tomorrow is None:
+        return
+    if not isinstance(tomorrow, pd.DataFrame) or not needed <= set(tomorrow) or tomorrow.empty:
+        raise RiskfixkError("forecast must be a table from riskfixk.forecast.")
+    if tomorrow["realized"].notna().any():
+        raise RiskfixkError("forecast holds past days: pass the table of riskfixk.forecast.")
+    for asset in set(tomorrow["asset"]) - set(result.forecasts["asset"]):
+        raise RiskfixkError(f"forecast is for {asset!r}, which is not in this backtest.")
+
+
+def _worst_first(card: pd.DataFrame, regulatory: pd.DataFrame) -> list[object]:
+    """Order the assets by their first method's worst verdict, then by its traffic light."""
+    ranks = [
+        rows[name].map(order.index).groupby(rows["asset"], sort=False, observed=True).min()
+        for rows, name, order in (
+            (leading(card), "verdict", findings.VERDICTS),
+            (regulation.lights(leading(regulatory)), "zone", findings.ZONES),
+        )
+    ]
+    return list(pd.concat(ranks, axis=1).sort_values(["verdict", "zone"], kind="stable").index)
+
+
+def _chapters(
+    result: Evaluation, card: pd.DataFrame, assets: list[object], unit: Unit
+) -> "list[Chapter]":
+    from riskfixk.reporting.chapters import Chapter
+
+    # The model confidence set is slow, and only the open chapters show it.
+    is_few = card["asset"].nunique() <= _FEW_ASSETS
+    comparison = result.comparison if is_few else card.iloc[:0]
+    forecasts = result.forecasts.copy(deep=False)
+    forecasts.attrs = {}  # pandas would copy them at every step
+    tables = (card, forecasts, result.tests, result.exceptions, result.traffic_light, comparison)
+    positions = [table.groupby("asset", observed=True).indices for table in tables]
+    return [
+        Chapter(
+            *(t.iloc[rows.get(asset, [])] for t, rows in zip(tables, positions, strict=True)),
+            unit,
+            result.settings.significance,
+        )
+        for asset in assets
+    ]
+
+
+def _verdict(result: Evaluation, card: pd.DataFrame, noun: str) -> Iterator[Part]:
+    yield from (Verdict(*line) for line in findings.verdict_lines(card, noun))
+    lights = regulation.lights(leading(result.regulatory))
+    subject, _, reason = regulation.light_sentence(lights).partition(": ")
+    worst = min(lights["zone"], key=findings.ZONES.index)
+    yield Verdict(subject, worst if len(lights) == 1 else "", reason[0].upper() + reason[1:])
+
+    if card["asset"].nunique() > 1:
+        share = result.settings.significance
+        yield (
+            f"A correct model fails by chance up to {percent(share)} of the time, which would be "
+            f"{share * card['asset'].nunique():.2g} of these {noun}s at each level."
+        )
+    elif sentence := findings.rivals_sentence(result, card):
+        yield sentence
+
+
+def _overview(
+    card: pd.DataFrame, ranked: list[object], anchors: Mapping[object, str], noun: str
+) -> Sheet:
+    """Give each asset one row, with its first method's results at the first two levels."""
+    rows = leading(card)
+    names = key(noun.title(), ranked)
+    columns = [replace(names, links=[anchors.get(asset, "") for asset in ranked])]
+    for position, (level, part) in enumerate(findings.by_level(rows)[:2]):
+        part = part.set_index("asset").reindex(ranked)
+        columns += [
+            grades(f"Verdict at {percent(level)}", part["verdict"]),
+            numbers("Exceptions", part["exceptions"]),
+            numbers("Expected", part["expected"], formats.fixed(1)),
+            *filled(grades("Latest 250 days", [] if position else part["zone_250"])),
+        ]
+    whose = f" by {rows['method'].iloc[0]}" if card["method"].nunique() > 1 else ""
+    return Sheet(f"Each {noun}{whose}, the worst first", columns)
+
+
+def _latest(result: Evaluation, context: Context) -> Iterator[Part]:
+    """Show the next day's forecast if there is one, and that of the last day tested."""
+    header = context.noun.title()
+    rows = leading(result.forecasts)
+    rows = rows[rows["VaR"].notna()]
+    rows = rows[rows["date"] == rows.groupby("asset", observed=True)["date"].transform("max")]
+    tables = [("the last day tested", rows, "date")]
+    if context.tomorrow is not None:
+        tables.insert(0, ("the day after", leading(context.tomorrow), "as_of"))
+    many = rows["asset"].nunique() > _FEW_ASSETS
+    for position, (when, table, dated_by) in enumerate(tables):
+        dates = table[dated_by]
+        if dates.nunique() == 1:
+            when += f"{',' * (dated_by == 'date')} {formats.day(dates.iloc[0])}"
+        elif dated_by == "as_of":
+            when += " the last return"
+        if many:
+            table = table[table["level"] == main_level(table)]
+        whose = f", by {table['method'].iloc[0]}" if table["method"].nunique() == 1 else ""
+        sheet = forecast_sheet(f"For {when}{whose}", table, context.unit, header)
+        folded = Section(sheet.title, [replace(sheet, title="")], folded=True)
+        yield folded if many and position else sheet
+    if context.tomorrow is not None and context.tomorrow["method"].nunique() > 1 and not many:
+        sheet = forecast_sheet("", context.tomorrow, context.unit, header)
+        yield Section("The next day by every method", [sheet], folded=True)
+
+
+def _across_k(context: Context) -> Iterator[Part]:
+    from riskfixk.reporting.tail_plots import draw_sensitivity
+
+    table, tomorrow = context.across_k, context.tomorrow
+    if table is None or tomorrow is None:
+        return
+    about = f"{percent(table['level'].iloc[0])} {{}} of {{}} for the next day"
+    draw = partial(
+        draw_sensitivity,
+        table=table,
+        confidence=tomorrow.attrs["riskfixk"]["confidence"],
+        unit=context.unit,
+    )
+    yield Picture.of(
+        "A forecast that hardly moves with k does not hinge on where the tail is taken to begin.",
+        *(
+            partial(draw, measure=name, title=about.format(name, table["method"].iloc[0]))
+            for name in ("VaR", "ES")
+        ),
+        height=3,
+    )
+
+
+def _regulatory(result: Evaluation, noun: str) -> Iterator[Part]:
+    tables = [result.regulatory, result.desk_limits, result.attribution]
+    many = result.regulatory["asset"].nunique() > _FEW_ASSETS
+    if many:
+        tables = [leading(table) for table in tables]
+    for sheet in regulation.regulatory_sheets(tables[0], tables[1], tables[2], noun.title()):
+        yield Section(sheet.title, [replace(sheet, title="")], folded=True) if many else sheet
+    yield regulation.rules_sheet()
+    yield regulation.NO_APPROVAL
+
+
+def _accounts(
+    chapters: "list[Chapter]", anchors: Mapping[object, str], total: int, noun: str
+) -> Iterator[Part]:
+    brief = total > _FEW_ASSETS
+    if brief:
+        which = f"The {len(chapters)} worst of {total:,}. " if len(chapters) < total else ""
+        yield f"{which}Open a name to see its results. Only what is open is printed."
+    for chapter, (asset, anchor) in zip(chapters, anchors.items(), strict=True):
+        parts: list[Part] = [Verdict(*line) for line in findings.verdict_lines(chapter.card)]
+        parts += [*chapter.methods(), *chapter.rankings(), chapter.outcomes_picture(2.8)]
+        if not brief:
+            parts += chapter.count_pictures()
+        parts += [*chapter.test_results(brief=True), *chapter.exception_lists(brief=brief)]
+        worst = min(leading(chapter.card)["verdict"], key=findings.VERDICTS.index)
+        yield Section(str(asset), parts, anchor, folded=brief, grade=worst)
+
+
+def _filter_sheet(diagnostics: pd.DataFrame) -> Sheet:
+    tests = {"ljung_box": "Ljung-Box p, residuals", "ljung_box_squares": "Ljung-Box p, squares"}
+    columns = [key("Asset", diagnostics.index)]
+    for name, values in diagnostics.items():
+        is_test = name in tests
+        columns.append(
+            pvalues(tests[str(name)], values, 0.05)
+            if is_test
+            else numbers(str(name), values, lambda value: f"{value:.3g}")
+        )
+    note = (
+        "The parameters are in the unit of the data as given. Ljung-Box looks at 10 lags: a "
+        "p-value below 0.05 says that the filter leaves autocorrelation in the residuals, or "
+        "clusters of volatility in their squares."
+    )
+    return Sheet("The fit to the latest window", columns, [note])
+
+
+def _provenance(result: Evaluation, context: Context) -> Iterator[Part]:
+    rows = [*context.facts.items(), ("Amounts", context.unit.words)]
+    rows += [("Warning", warning) for warning in context.warnings]
+    said = " ".join([*context.notes, *context.warnings])
+    unsaid = [note for note in result.notes if note not in said]
+    rows += [("Data", note) for note in (*context.notes, *unsaid)]
+    settings = result.forecasts.attrs.get("riskfixk", {})
+    for title, values in (("Forecasts", settings), ("Tests", vars(result.settings))):
+        if spelled := [
+            f"{name}={value!r}" for name, value in values.items() if value not in (None, {})
+        ]:
+            rows.append((title, ", ".join(spelled)))
+    packages = (f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "arch"))
+    rows.append(("Versions", ", ".join([f"riskfixk {__version__}", *packages])))
+    names, values = zip(*rows, strict=True)
+    yield Sheet("", [key("", names), words("", values)])
