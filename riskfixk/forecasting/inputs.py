@@ -158,7 +158,7 @@ def days_between(asset: Asset, index: "pd.Index[Any]", start: object, end: objec
             f"start={start!r} and end={end!r} must be labels like those of the index, such as "
             f"{label(index[-1])}."
         ) from None
-    return range(*np.searchsorted(asset.rows, [first, stop]))
+    return range(*np.searchsorted(asset.rows, np.array([first, stop])))
 
 
 def label(date: object) -> str:
@@ -176,7 +176,7 @@ def _numbers(name: str, column: "pd.Series[Any]") -> Floats:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     present = column.dropna()
     if pd.api.types.infer_dtype(present) in _NUMBERS or present.empty:
-        return present.astype(np.float64).reindex(column.index).to_numpy()
+        return present.astype(np.float64).reindex(column.index).to_numpy(dtype=np.float64)
     unreadable = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
     example = unreadable if len(unreadable) else present
     raise RiskfixkError(

@@ -7,13 +7,10 @@ from typing import Any
 from riskfixk._checks import check_count, check_level
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import Method, Query
-from riskfixk.tails.methods import INTERVAL_METHODS, interval_method, point_method
+from riskfixk.tails.methods import interval_method, own_interval, point_method
 from riskfixk.tails.query import check_xi_range, make_query
 from riskfixk.volatility.model import Model, choose
 from riskfixk.volatility.windows import Scheme
-
-# A method's own interval has the method's name, but for these.
-_OWN_INTERVALS = {"fixedk": "fixedk-lr", "fixedk-predictive": "fixedk-lr", "gpd": "gpd-profile"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,21 @@ class Plan:
     def bounds(self) -> tuple[str, ...]:
         """The names of the interval columns."""
         return () if self.confidence is None else ("VaR_low", "VaR_high", "ES_low", "ES_high")
+
+    @property
+    def used(self) -> list[Method]:
+        """The point and interval methods that the rows call on."""
+        return [*map(point_method, self.methods), *map(interval_method, self.intervals.values())]
+
+    def caveats(self, n: int) -> list[str]:
+        """Return what the methods have to say about these levels on ``n`` residuals."""
+        said = (
+            method.caveat(self.query(method, level, n))
+            for method in self.used
+            for level in self.levels
+            if method.caveat
+        )
+        return [sentence for sentence in dict.fromkeys(said) if sentence]
 
     def query(self, method: Method, level: float, n: int) -> Query:
         """Return what to ask of a method for samples of ``n`` residuals."""
@@ -95,16 +107,12 @@ def make_plan(
     if confidence is not None:
         confidence = check_level(confidence, "confidence")
         if interval is None:
-            own = {name: _OWN_INTERVALS.get(name, name) for name in names}
-            intervals = {name: own[name] for name in names if own[name] in INTERVAL_METHODS}
+            intervals = {name: own for name in names if (own := own_interval(name))}
         else:
             intervals = dict.fromkeys(names, interval_method(interval).name)
     elif interval is not None:
         raise RiskfixkError(f"interval={interval!r} needs a confidence: add confidence=0.95.")
 
-    used: list[Method] = [*map(point_method, names), *map(interval_method, intervals.values())]
-    if xi_range is not None and not any("xi_range" in method.options for method in used):
-        raise RiskfixkError(f"xi_range has no effect on {', '.join(names)}: leave it out.")
     plan = Plan(
         scheme=scheme,
         levels=tuple(dict.fromkeys(check_level(level) for level in _several(levels, "levels"))),
@@ -115,7 +123,9 @@ def make_plan(
         xi_range=check_xi_range(xi_range),
         side=choose(side, "side", ("long", "short")),
     )
-    for method in used:
+    if xi_range is not None and not any("xi_range" in method.options for method in plan.used):
+        raise RiskfixkError(f"xi_range has no effect on {', '.join(names)}: leave it out.")
+    for method in plan.used:
         for level in plan.levels:
             plan.query(method, level, scheme.residual_count(scheme.first_day))
     return plan

@@ -61,7 +61,9 @@ def run(
 
     if executor is None:
         load_engine(plan.scheme.model.engine)
-    _rehearse(plan, spans[0].days[-1])
+    first_day = min(span.days.start for span in spans)  # the smallest sample, if it expands
+    _rehearse(plan, first_day)
+    notes += plan.caveats(plan.scheme.residual_count(first_day))
     fitted = (
         [_fitted_days(span, plan.scheme) for span in spans] if plan.scheme.out_of_sample else []
     )
@@ -130,7 +132,7 @@ def _task_days(scheme: Scheme, remote: bool) -> int:
 def _rehearse(plan: Plan, day: int) -> None:
     """Try the tail methods on one made-up sample before any worker does.
 
-    Errors, warnings and on-demand calibrations then happen once, where the user can see them.
+    Errors and on-demand calibrations then happen once, where the user can see them.
     """
     residuals = np.random.default_rng(0).standard_t(5, (1, plan.scheme.residual_count(day)))
     zero = np.zeros(1)

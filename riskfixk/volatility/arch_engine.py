@@ -64,6 +64,10 @@ def _fit_window(stretch: Floats, n: int, model: Model, fits: Fits, row: int) -> 
     process.compute_variance(of_variance, shocks, variance, process.backcast(plain), bounds)
     residuals = (shocks / np.sqrt(variance))[:-1]
     deviance = np.sum(np.log(variance[:count]) + residuals[:count] ** 2)
+    # arch fits from the backcast of least squares, but forecasts from that of the fitted shocks.
+    process.compute_variance(
+        of_variance, shocks, variance, process.backcast(shocks[:count]), bounds
+    )
 
     if model.constant:
         of_mean[0] = scale * of_mean[0] + center * (1 - of_mean[1:].sum())

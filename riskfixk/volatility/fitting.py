@@ -24,6 +24,8 @@ _ATTEMPTS = {
 # The filter of last resort: typical daily alpha and beta, around the window's own variance.
 _ALPHA, _BETA = 0.08, 0.90
 
+_STALE_DAYS = 5
+
 Engine = Callable[[Floats, Ints, int, int, Model], Fits]
 
 
@@ -31,8 +33,9 @@ def load_engine(name: str) -> Engine:
     """Import an engine, and compile it if need be."""
     if name == "compiled":
         from riskfixk.volatility import compiled
+        from riskfixk.volatility.compiled.loading import compiled_kernel
 
-        compiled.compiled_kernel()
+        compiled_kernel()
         return compiled.fit
     if name == "arch":
         from riskfixk.volatility import arch_engine
@@ -85,13 +88,16 @@ def _plausible(fits: Fits, returns: Floats, starts: Ints, n: int, model: Model) 
         high, low = np.maximum(high, 0), np.minimum(low, 0)
     span, mu, sigma = high - low, fits.mu[:, 0], fits.sigma[:, 0]
     residuals = fits.residuals[:, : n - model.lags]
+    # On stale prices the likelihood grows without limit as the variance collapses.
+    stale = is_constant(returns, starts + n - _STALE_DAYS, _STALE_DAYS)
+    floor = np.where(stale, 1e-2, 1e-4) * span
     with np.errstate(all="ignore"):
         mean_square = np.einsum("ij,ij->i", residuals, residuals) / residuals.shape[1]
         tests = (
             fits.gain > -1,  # every model here contains the constant variance
             (mean_square > 0.25) & (mean_square < 4),
             (mu > low - span) & (mu < high + span),
-            (sigma > 1e-4 * span) & (sigma < 10 * span),
+            (sigma > floor) & (sigma < 10 * span),
         )
     plausible: Bools = np.all(tests, axis=0)
     return plausible

@@ -36,7 +36,7 @@ _MOST_STEPS = 100
 _ROUNDING = 1e-9
 
 # Rows of the array that describes each lane's window.
-_CENTER, _SCALE, _BACKCAST, _OLS_CONST, _OLS_PHI = range(5)
+_CENTER, _SCALE, _BACKCAST, _OLS_CONST, _OLS_PHI, _RESTART = range(6)
 
 
 def fit_windows(returns, starts, count, estimated, parameters, gain, scale, mu, sigma, residuals):
@@ -48,7 +48,7 @@ def fit_windows(returns, starts, count, estimated, parameters, gain, scale, mu, 
     asymmetric, lags = estimated[DOWN], 1 if estimated[PHI] else 0
     total = residuals.shape[1]
     y, precision = np.zeros((total + 1, WIDTH)), np.zeros((total + 1, WIDTH))
-    adjoint, window = np.zeros((count, WIDTH)), np.zeros((5, WIDTH))
+    adjoint, window = np.zeros((count, WIDTH)), np.zeros((6, WIDTH))
     theta, best = np.zeros((SIZE, WIDTH)), np.zeros((SIZE, WIDTH))
     state = np.zeros((3, WIDTH))
     value, running, lowest = state[0], state[1], state[2]
@@ -84,6 +84,10 @@ def fit_windows(returns, starts, count, estimated, parameters, gain, scale, mu, 
 
         deviance(y, total, best, backcast, asymmetric, precision)
         const, phi = load(best, CONST), load(best, PHI)
+        # arch forecasts from a new backcast, that of the fitted shocks. Its effect on s[0] fades
+        # by BETA a day, and lasts through the window only where BETA is close to one.
+        persistence = load(best, ALPHA) + load(best, DOWN) + load(best, BETA)
+        store(window, _RESTART, persistence * (_backcast(y, count, const, phi) - backcast))
         for lane in range(used):
             row, center, unit = first + lane, window[_CENTER, lane], window[_SCALE, lane]
             gain[row] = 0.5 * (count - lowest[lane]) if lowest[lane] < np.inf else np.nan
@@ -95,7 +99,8 @@ def fit_windows(returns, starts, count, estimated, parameters, gain, scale, mu, 
             for t in range(count, total + 1):
                 mean = best[CONST, lane] + best[PHI, lane] * y[t, lane]
                 mu[row, t - count] = center + unit * mean
-                sigma[row, t - count] = unit / np.sqrt(precision[t, lane])
+                restart = window[_RESTART, lane] * best[BETA, lane] ** float(t)
+                sigma[row, t - count] = unit * np.sqrt(1.0 / precision[t, lane] + restart)
         for t in range(total):
             store(y, t, (load(y, t + 1) - const - phi * load(y, t)) * sqrt(load(precision, t)))
         for lane in range(used):
@@ -126,17 +131,23 @@ def _standardize(y, count, estimated, window):
         store(y, t, (load(y, t) - center) * inverse)
     const = phi * (center - lag_center) * inverse
 
-    backcast, weight, weights = spread(0.0), 1.0, 0.0
-    for t in range(min(75, count)):
-        e = load(y, t + 1) - const - phi * load(y, t)
-        backcast += weight * e * e
-        weights += weight
-        weight *= 0.94
     store(window, _CENTER, center)
     store(window, _SCALE, scale)
-    store(window, _BACKCAST, backcast / weights)
+    store(window, _BACKCAST, _backcast(y, count, const, phi))
     store(window, _OLS_CONST, const)
     store(window, _OLS_PHI, phi)
+
+
+@inner
+def _backcast(y, count, const, phi):
+    """Return arch's stand-in for the variance before the window: a mean of the first squares."""
+    total, weight, weights = spread(0.0), 1.0, 0.0
+    for t in range(min(75, count)):
+        e = load(y, t + 1) - const - phi * load(y, t)
+        total += weight * e * e
+        weights += weight
+        weight *= 0.94
+    return total / weights
 
 
 @inner

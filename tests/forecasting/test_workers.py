@@ -1,0 +1,131 @@
+import _thread
+import os
+import signal
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import riskfixk as rk
+from riskfixk.forecasting import run, workers
+from riskfixk.forecasting.tasks import forecast_task
+
+pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
+
+
+@pytest.fixture(scope="module")
+def book(sp500):
+    return pd.DataFrame(
+        {"a": sp500.iloc[:1700], "b": -sp500.iloc[100:1400], "c": sp500.iloc[2000:3100]}
+    )
+
+
+@pytest.fixture(scope="module")
+def serial(book):
+    return rk.rolling(book, methods=("fixedk", "gpd"), n_jobs=1)
+
+
+def test_threads_and_any_executor_give_the_serial_table(book, serial, assert_same):
+    assert_same(rk.rolling(book, methods=("fixedk", "gpd"), n_jobs=3), serial)
+    with ThreadPoolExecutor(2) as executor:
+        assert_same(rk.rolling(book, methods=("fixedk", "gpd"), executor=executor), serial)
+        assert executor.submit(int).result() == 0  # it is left open
+
+
+def test_arch_runs_in_processes_when_jobs_are_asked_for(returns, assert_same):
+    options = {"window": 270, "engine": "arch", "methods": "empirical"}
+    assert_same(rk.rolling(returns, n_jobs=2, **options), rk.rolling(returns, **options))
+
+
+def test_dask_gives_the_serial_table_though_a_worker_is_killed(book, serial, assert_same):
+    distributed = pytest.importorskip("distributed")
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        pids, killed, finished = client.run(os.getpid), [], threading.Event()
+
+        def kill_a_busy_worker():
+            while not killed and not finished.wait(0.01):
+                for address in [a for a, tasks in client.processing().items() if tasks][:1]:
+                    os.kill(pids[address], getattr(signal, "SIGKILL", signal.SIGTERM))
+                    killed.append(address)
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        try:
+            table = rk.rolling(book, methods=("fixedk", "gpd"), executor=client)
+        finally:
+            finished.set()
+            killer.join()
+        assert killed[0] not in client.nthreads()
+    assert_same(table, serial)
+
+
+def test_an_asset_that_fails_in_a_worker_is_reported_and_the_rest_finish(
+    book, serial, monkeypatch, assert_same
+):
+    def flaky(task):
+        if task.asset == "a" and task.origin > 0:
+            raise MemoryError("no room")
+        return forecast_task(task)
+
+    monkeypatch.setattr(run, "forecast_task", flaky)
+    with pytest.warns(rk.RiskfixkWarning, match="'a' failed with MemoryError"):
+        table = rk.rolling(book, methods=("fixedk", "gpd"))
+    assert_same(table, serial[serial["asset"] != "a"])
+    with pytest.raises(MemoryError):
+        rk.rolling(book["a"])
+
+
+def test_a_broken_pool_is_an_error_and_not_a_shorter_table(book):
+    def submit(function, task):
+        if task.asset == "a":
+            return workers._run_here(function, task)
+        future = Future()
+        future.set_exception(BrokenProcessPool())
+        return future
+
+    with pytest.raises(rk.RiskfixkError, match="workers stopped"):
+        rk.rolling(book, methods="empirical", executor=SimpleNamespace(submit=submit))
+
+
+def test_ctrl_c_cancels_the_work_that_has_not_started(sp500, monkeypatch):
+    started, release = [], threading.Event()
+
+    def stalled(task):
+        started.append(task)
+        if task.origin == 0:
+            _thread.interrupt_main()
+        release.wait(30)
+
+    monkeypatch.setattr(run, "forecast_task", stalled)
+    with pytest.raises(KeyboardInterrupt):
+        rk.rolling(sp500, n_jobs=2)
+    release.set()
+    for thread in threading.enumerate():
+        if thread.name.startswith("riskfixk"):
+            thread.join()
+    assert len(started) <= 2
+
+
+def test_blas_has_one_thread_until_the_last_task_ends():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    workers._thread_pools.cache_clear()
+    with threadpool_limits(2, user_api="blas"):
+        outside = threads()
+        first, second = workers.one_blas_thread(), workers.one_blas_thread()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() <= {1}
+        assert threads() == outside

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from arch import arch_model
+
+import riskfixk as rk
+from riskfixk.volatility import compiled
+from riskfixk.volatility.model import make_model
+from riskfixk.volatility.windows import NO_ERRORS, Scheme, filter_blocks
+
+PERCENT = 100 * rk.datasets.load("sp500").to_numpy()
+
+
+@pytest.mark.parametrize("engine", ["compiled", "arch"])
+def test_between_refits_the_filter_runs_on_with_the_last_parameters(engine):
+    (block,) = filter_blocks(PERCENT, Scheme(make_model(engine=engine), refit=20), 1023, 1040)
+    run_on = arch_model(PERCENT[20:1040], mean="AR", lags=1).fix(block.parameters)
+    fitted = arch_model(PERCENT[20:1020], mean="AR", lags=1).fit(disp="off")
+    np.testing.assert_allclose(block.parameters, fitted.params, atol=1e-3)
+    np.testing.assert_allclose(block.sigma, run_on.conditional_volatility[1003:], rtol=1e-9)
+    np.testing.assert_allclose(block.mu, (PERCENT[20:1040] - run_on.resid)[1003:], atol=1e-12)
+    np.testing.assert_allclose(block.residuals[-1], run_on.std_resid[20:-1], atol=1e-3)
+
+
+def test_an_expanding_window_fits_all_earlier_returns():
+    blocks = list(filter_blocks(PERCENT, Scheme(window=250, expanding=True), 700, 703))
+    assert [block.residuals.shape for block in blocks] == [(1, 699), (1, 700), (1, 701)]
+    (whole,) = filter_blocks(PERCENT, Scheme(window=702), 702, 703)
+    np.testing.assert_array_equal(blocks[-1].residuals, whole.residuals)
+    assert blocks[-1].sigma == whole.sigma
+
+
+def test_out_of_sample_residuals_are_the_past_one_step_errors():
+    (steps,) = filter_blocks(PERCENT[:600], Scheme(window=250))
+    (block,) = filter_blocks(PERCENT[:600], Scheme(window=250, out_of_sample=True))
+    errors = (PERCENT[250:600] - steps.mu) / steps.sigma
+    np.testing.assert_array_equal(block.days, np.arange(500, 600))
+    np.testing.assert_array_equal(block.sigma, steps.sigma[250:])
+    np.testing.assert_array_equal(block.residuals, [errors[i : i + 250] for i in range(100)])
+
+
+@pytest.mark.parametrize(
+    ("options", "fits"), [({}, 2000), ({"refit": 7}, 286), ({"residuals": "out-of-sample"}, 2000)]
+)
+def test_no_window_is_fitted_twice(monkeypatch, options, fits):
+    honest, counts = compiled.fit, []
+
+    def counting(returns, starts, *rest):
+        counts.append(len(starts))
+        return honest(returns, starts, *rest)
+
+    monkeypatch.setattr(compiled, "fit", counting)
+    rk.rolling(PERCENT[:3000], methods="normal", **options)
+    assert len(counts) > 1
+    assert sum(counts) == fits
+
+
+def test_days_without_a_forecast_leave_a_named_gap_in_the_errors():
+    returns = np.concatenate([PERCENT[:200], np.zeros(101), PERCENT[200:400]])
+    (block,) = filter_blocks(
+        returns, Scheme(make_model(volatility=None), window=100, out_of_sample=True)
+    )
+    assert list(block.days[block.status == "constant window"]) == [300, 301]
+    assert list(block.days[block.status == NO_ERRORS]) == list(range(302, 402))
+    assert list(block.days[np.isnan(block.sigma)]) == list(range(300, 402))
