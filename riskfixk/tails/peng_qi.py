@@ -13,7 +13,7 @@ from riskfixk._types import OK, Floats, Ints
 from riskfixk.tails.base import Bounds, IntervalMethod, Query, Samples, Side, Target
 from riskfixk.tails.confidence import VAST_SAMPLE, bounds, endpoint, normal_critical
 from riskfixk.tails.pareto import peaks
-from riskfixk.tails.solvers import Derivatives, RowFunction, minimize
+from riskfixk.tails.solvers import Derivatives, RowFunction, minimize, quietly
 from riskfixk.tails.statuses import BELOW_THRESHOLD, flag
 from riskfixk.tails.weissman import log_excesses
 
@@ -71,7 +71,7 @@ def data_tilting(z: Floats, n: int, h: float) -> RowFunction:
     k = z.shape[1]
     means, divergences = np.stack([_tilt(z, np.full(len(z), t))[1:] for t in _TILTS], axis=-1)
 
-    @np.errstate(all="ignore")
+    @quietly
     def statistic(distance: Floats, rows: Ints) -> Floats:
         def objective(point: Floats, among: Ints) -> Derivatives:
             own, tilt, d = z[rows[among]], point[:, 0], distance[among]

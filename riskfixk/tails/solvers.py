@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +16,21 @@ RowFunction = Callable[[Floats, Ints], Floats]
 
 _MAX_STEPS = 200
 _LAST_GAIN = 1e-9  # a Newton step that promises less than this lands on the minimum
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def quietly(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Silence floating-point warnings in a search that steps outside its domain on purpose."""
+
+    @wraps(function)
+    def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        # Before NumPy 2, errstate as a decorator shares its state between threads.
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapped
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ def symmetric(*triangle: Floats) -> Floats:
     return matrices
 
 
-@np.errstate(all="ignore")
+@quietly
 def minimize(
     objective: Objective, start: Floats, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
 ) -> Minimum:
@@ -91,7 +108,7 @@ def _newton_step(
     return step * fraction[:, None], -(gradient * step).sum(axis=1)
 
 
-@np.errstate(all="ignore")
+@quietly
 def find_root(function: RowFunction, ends: Floats, values: Floats | None = None) -> Floats:
     """Find a zero between ``ends[0]`` and ``ends[1]`` by the Illinois method.
 
