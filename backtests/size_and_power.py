@@ -113,7 +113,7 @@ def report(results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--correct", type=int, default=4000, help="histories of the correct model")
-    parser.add_argument("--wrong", type=int, default=300, help="histories of each wrong model")
+    parser.add_argument("--wrong", type=int, default=250, help="histories of each wrong model")
     options = parser.parse_args()
     results = study(options.correct, options.wrong)
     OUTPUT.parent.mkdir(exist_ok=True)

@@ -59,7 +59,7 @@ def holds_dates(values: pd.Index) -> bool:
 def dates(column: pd.Series) -> pd.Series:
     """Return timestamps, or the numbers themselves where days are only numbered."""
     if isinstance(column.dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp()
+        return pd.Series(pd.PeriodIndex(column).to_timestamp(), column.index, name=column.name)
     if types.is_datetime64_any_dtype(column):
         return column
     if types.is_numeric_dtype(column):
@@ -83,7 +83,8 @@ def calendar_days(column: pd.Series) -> pd.Series:
     """Drop the time of day and the time zone, so that dates can be matched with a list."""
     if not types.is_datetime64_any_dtype(column):
         return column
-    return column.dt.tz_localize(None).dt.normalize().dt.as_unit("ns")
+    days = pd.DatetimeIndex(column).tz_localize(None).normalize().as_unit("ns")
+    return pd.Series(days, column.index, name=column.name)
 
 
 def listed_days(listed: object, name: str) -> pd.Index:
@@ -91,4 +92,5 @@ def listed_days(listed: object, name: str) -> pd.Index:
     values = (
         list(listed) if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
     )
-    return pd.Index(calendar_days(dates(pd.Series(values, name=name))).dropna().unique())
+    days: pd.Index = pd.Index(calendar_days(dates(pd.Series(values, name=name))))
+    return days.dropna().unique()

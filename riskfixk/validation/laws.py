@@ -39,7 +39,7 @@ class Reference:
         return np.asarray(special.ndtr(-z) if np.isinf(self.df) else special.stdtr(self.df, -z))
 
     def isf(self, u: Floats | float) -> Floats:
-        return -np.asarray(special.ndtri(u) if np.isinf(self.df) else special.stdtrit(self.df, u))
+        return np.asarray(-special.ndtri(u) if np.isinf(self.df) else -special.stdtrit(self.df, u))
 
     def mean_excess(self, p: float) -> float:
         """Return ES less VaR for the standard law."""

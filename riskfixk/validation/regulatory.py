@@ -80,7 +80,7 @@ def latest_year(record: Record) -> dict[str, Any]:
         "days": days,
         "actual": counts.get("actual", np.nan),
         "hypothetical": counts.get("hypothetical", np.nan),
-        "missing": int(np.isnan([record.var, *losses.values()]).any(axis=0)[year].sum()),
+        "missing": int(np.isnan([record.var, *losses.values()])[:, year].any(axis=0).sum()),
         "waived": int((np.any(list(breached.values()), axis=0) & waived)[year].sum()),
         "exceptions": count,
         "cumulative_probability": float(special.bdtr(count, days, record.p)),
@@ -95,7 +95,7 @@ def rolling_light(record: Record) -> pd.DataFrame:
     """Count every window of 250 days, labelled by its last day."""
     breached = [_breached(record, loss) & ~_waived(record) for loss in _losses(record).values()]
     running = np.pad(np.cumsum(breached, axis=1), ((0, 0), (1, 0)))
-    counts = (running[:, YEAR:] - running[:, :-YEAR]).max(axis=0)
+    counts: Ints = (running[:, YEAR:] - running[:, :-YEAR]).max(axis=0)
     table = record.rows[["date", *record.key]].iloc[YEAR - 1 :]
     return table.assign(exceptions=counts, zone=zone(counts, YEAR, record.level))
 

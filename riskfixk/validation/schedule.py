@@ -58,10 +58,11 @@ def on_calendar(table: pd.DataFrame, calendar: object, notes: list[str]) -> pd.D
     if not types.is_datetime64_any_dtype(table["date"]):
         raise RiskfixkError("A calendar needs dates: give the table a date column.")
     table = in_order(table.assign(date=cells.calendar_days(table["date"])))
+    business: pd.Index
     if isinstance(calendar, str):
         if calendar != "weekdays":
             raise RiskfixkError(f"calendar={calendar!r}: write 'weekdays' or list the days.")
-        business = pd.Index(pd.bdate_range(table["date"].min(), table["date"].max()))
+        business = pd.bdate_range(table["date"].min(), table["date"].max())
     else:
         business = cells.listed_days(calendar, "calendar")
     outside = ~table["date"].isin(business)

@@ -52,7 +52,7 @@ def _positive_on(values: Floats, days: Bools) -> bool:
     return bool((values[days] > 0).all())
 
 
-def _t_statistic(samples: Floats) -> Floats:
+def t_statistic(samples: Floats) -> Floats:
     spread = samples.std(axis=1, ddof=1)
     spread[spread <= 1e-12 * np.abs(samples).max(axis=1)] = 0
     return ratio(np.sqrt(samples.shape[1]) * samples.mean(axis=1), spread)
@@ -67,7 +67,7 @@ def mcneil_frey_test(record: Record, settings: Settings) -> list[Outcome]:
     x = len(residuals)
     if x < 2:
         return undefined("fewer than two exceptions", "mcneil_frey")
-    statistic = float(_t_statistic(residuals[None])[0])
+    statistic = float(t_statistic(residuals[None])[0])
     if np.isnan(statistic):
         return undefined("every exception misses ES by the same amount", "mcneil_frey")
     if x < _FEWEST_TO_RESAMPLE:
@@ -76,7 +76,7 @@ def mcneil_frey_test(record: Record, settings: Settings) -> list[Outcome]:
         picks = np.random.default_rng([settings.seed, 2]).integers(
             x, size=(settings.histories(x), x)
         )
-        null = _t_statistic((residuals - residuals.mean())[picks])
+        null = t_statistic((residuals - residuals.mean())[picks])
         exact, how = simulated_pvalue(statistic, null), "bootstrap"
     note = joined(how, "scaled by sigma" if scaled else "unscaled", left_out(record, days, "ES"))
     return [Outcome("mcneil_frey", statistic, float(special.ndtr(-statistic)), exact, note)]
@@ -138,7 +138,7 @@ def shortfall_tests(record: Record, settings: Settings) -> list[Outcome]:
     if not days.any():
         return undefined("no positive ES forecasts", *_ACERBI_SZEKELY, *_NOLDE_ZIEGEL)
     observed = Losses.observed(record, days)
-    null = tail and Losses.drawn(tail, independent(observed.paths.days, record.p, settings))
+    null = Losses.drawn(tail, independent(Days.of(days), record.p, settings)) if tail else None
     note = joined(
         f"simulated from {tail}" if tail else f"the simulated p-value {NO_LAW}",
         left_out(record, days, "a positive ES above VaR" if tail else "a positive ES"),

@@ -9,13 +9,18 @@ from riskfixk.validation import cells, schedule
 from riskfixk.validation.laws import Reference
 from riskfixk.validation.record import KEY, counted
 
-_NUMBERS = (
+_NUMBERS = [
     *schedule.FORECAST_COLUMNS,
     *("realized", "actual", "hypothetical", "risk_theoretical", "tail_probability"),
-)
-_FLAGS = ("waived", "standardised")
+]
+_FLAGS = ["waived", "standardised"]
 _NAMES = {cells.plain(name): name for name in ("date", *KEY, *_NUMBERS, *_FLAGS, "reference_law")}
-_UNNAMED = {"asset": "returns", "method": "model"}
+_DEFAULTS: dict[str, str | float] = {
+    "asset": "returns",
+    "method": "model",
+    "ES": np.nan,
+    "waived": False,
+}
 
 
 def with_index_as_columns(frame: object) -> pd.DataFrame:
@@ -56,9 +61,7 @@ def tidy(frame: object, level: float | None, notes: list[str]) -> pd.DataFrame:
         table[name] = cells.numbers(table[name], infinite=name == "ES")
     for name in table.columns.intersection(_FLAGS):
         table[name] = cells.flags(table[name])
-    for name, default in {**_UNNAMED, "ES": np.nan, "waived": False}.items():
-        if name not in table:
-            table[name] = default
+    table = table.assign(**{name: x for name, x in _DEFAULTS.items() if name not in table})
     table = _with_level(table, level)
     for name in KEY:
         if table[name].isna().any():

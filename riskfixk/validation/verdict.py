@@ -39,7 +39,8 @@ def decide(record: Record, outcomes: Mapping[str, Outcome], significance: float)
     }
     if rejected:
         word = "conservative" if too_few and len(rejected) == 1 else "fail"
-        finding = " and ".join(findings[name] for name in pvalues if name in rejected)
+        faults = [findings[name] for name in pvalues if name in rejected]
+        finding = ", ".join([*faults[:-2], " and ".join(faults[-2:])])
     elif expected < 1:
         word, finding = "inconclusive", "the sample is too short to judge this level"
     else:

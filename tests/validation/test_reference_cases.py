@@ -16,7 +16,7 @@ from riskfixk.validation.dependence import dynamic_quantile, transitions
 from riskfixk.validation.duration import weibull_fit
 from riskfixk.validation.paths import Paths
 from riskfixk.validation.record import records
-from riskfixk.validation.shortfall import Losses, calibration_moments, hommel
+from riskfixk.validation.shortfall import Losses, calibration_moments, hommel, t_statistic
 from riskfixk.validation.spectral import breach_counts
 
 FOLDER = Path(__file__).parent / "cases"
@@ -132,11 +132,19 @@ def test_mcneil_frey(name):
     assert pair(case, "mcneil_frey") == close([t["t_raw"], case.want["rugarch_ESTest"]["p"]])
     scaled = evaluate(case.table.assign(sigma=case.table["var"])).tests.set_index("test")
     assert scaled.statistic["mcneil_frey"] == close(t["t_scaled_by_var"])
-    # esback centres the resampled statistics, not the residuals, so only a small p-value agrees.
-    if resampled["pvalue_onesided_simple"] < 0.05:
-        got = [case.tests.pvalue_exact["mcneil_frey"], scaled.pvalue_exact["mcneil_frey"]]
-        want = [resampled["pvalue_onesided_simple"], resampled["pvalue_onesided_standardized"]]
-        assert got == close(want, abs=0.02)
+    # We centre the residuals, and esback the resampled statistics. With its centring we get its
+    # p-values; with ours only the small ones agree.
+    missed = (case.record.loss - case.record.es)[case.record.exception]
+    for residuals, tests, kind in (
+        (missed, case.tests, "simple"),
+        (missed / case.record.var[case.record.exception], scaled, "standardized"),
+    ):
+        null = t_statistic(np.random.default_rng(0).choice(residuals, (5000, len(residuals))))
+        null, seen = null - null.mean(), tests.statistic["mcneil_frey"]
+        want = [resampled[f"pvalue_{side}_{kind}"] for side in ("onesided", "twosided")]
+        assert [np.mean(null >= seen), np.mean(abs(null) >= abs(seen))] == close(want, abs=0.02)
+        if want[0] < 0.05:
+            assert tests.pvalue_exact["mcneil_frey"] == close(want[0], abs=0.02)
 
 
 @pytest.mark.parametrize("name", WITH_EXCEPTIONS)
