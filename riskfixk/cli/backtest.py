@@ -15,11 +15,11 @@ from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.layout import Block
 from riskfixk.cli.output import Output
-from riskfixk.errors import RiskfixkWarning
+from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.forecasting import forecast, rolling
 from riskfixk.reporting import Backtest, backtest, findings, formats
+from riskfixk.reporting.context import Context
 from riskfixk.reporting.outlook import leading, main_level, model_sentence
-from riskfixk.reporting.report import Context
 from riskfixk.reporting.sheets import filled, grades
 from riskfixk.tails.default_k import PAPER_GRID
 from riskfixk.tails.methods import DEFAULT_COMPARISON, point_method
@@ -37,7 +37,10 @@ def run(args: Namespace, console: Console) -> int:
             files.write_forecasts(table, args.save_forecasts, inputs=output.inputs)
             output.wrote(args.save_forecasts)
         if args.report is not None:
-            context = _with_tomorrow(context, position, table, options)
+            try:
+                context = _with_tomorrow(context, position, table, options)
+            except RiskfixkError as error:  # no reason to lose the backtest
+                console.warn(f"The report has no forecast for the next day. {error}")
     result = backtest(table, sign="positive", **given(args, *results.TESTING_OPTIONS))
     console.note(result.notes)
     results.deliver(args, console, output, result, context, lambda: _overview(result, context))
@@ -58,9 +61,11 @@ def _with_tomorrow(
         tomorrow = forecast(returns, **options)
         method, level = point_method(options["methods"][0]), main_level(tomorrow)
         settings = tomorrow.attrs["riskfixk"]
-        # Another range of xi, or another interval, could need a calibration for every k.
-        is_usual = options.keys().isdisjoint({"xi_range", "confidence", "expanding"})
-        if returns.ndim > 1 or method.k_rule != "default" or not is_usual:
+        # With these options, each k could need its own calibration or a window's worth of fits.
+        is_slow = options.keys() & {"xi_range", "confidence", "expanding"} or (
+            settings["engine"] == "arch" and settings["residuals"] != "in-sample"
+        )
+        if returns.ndim > 1 or method.k_rule != "default" or is_slow:
             return replace(context, tomorrow=tomorrow)
         options |= {"methods": method.name, "levels": level}
         ks = [k for k in PAPER_GRID if 1.5 * (1 - level) <= k / settings["window"] <= 0.3]
@@ -81,14 +86,13 @@ def _overview(result: Backtest, context: Context) -> Iterator[Block | Sequence[s
         findings.rivals_sentence(result, card) if len(assets) == 1 else "",
     ]
     if len(assets) == 1:
-        for level, rows in findings.by_level(card):
-            yield findings.methods_sheet(level, rows, context.unit, significance)
+        yield from findings.methods_sheets(card, context.unit, significance)
         legend = findings.SCORE_LEGEND
     else:
         if card["method"].nunique() > 1:
             yield findings.pooled_sheet(card)
         for level, rows in findings.by_level(leading(card)):
-            title = f"{rows['method'].iloc[0]} at {formats.percent(level)}"
+            title = formats.case(rows["method"].iloc[0], level)
             sheet = findings.verdicts_sheet(title, rows, significance, "asset")
             zones = filled(grades("Zone", rows["zone_250"]))
             yield replace(sheet, columns=[*sheet.columns, *zones])

@@ -11,7 +11,7 @@ from riskfixk.reporting.sheets import Column, Sheet
 
 WIDTH = 100
 _GAP = "  "
-_WIDEST = {"key": 24, "grade": 24, "number": 48, "text": 52}
+_WIDEST = {"key": 24, "grade": 24, "number": 32, "span": 64, "text": 52}
 _NARROWEST_TEXT = 16
 
 Block = str | Sheet
@@ -86,38 +86,49 @@ class _Strip:
 
     def padded(self, text: str) -> str:
         space = " " * (self.size - width(text))
-        return space + text if self.style == "number" else text + space
+        return space + text if self.style in ("number", "span") else text + space
 
 
-def _total(strips: Sequence[_Strip]) -> int:
-    return sum(strip.size for strip in strips) + len(_GAP) * (len(strips) - 1)
+def _total(strips: Sequence[_Strip], *, squeezed: bool = False) -> int:
+    """Return a table's width, as it is or with its text as narrow as text may be."""
+    sizes = (
+        min(s.size, _NARROWEST_TEXT) if squeezed and s.style == "text" else s.size for s in strips
+    )
+    return sum(sizes) + len(_GAP) * (len(strips) - 1)
 
 
 def _sheet(sheet: Sheet) -> list[str]:
     strips = [_Strip.of(column, tight=False) for column in sheet.columns]
     if _total(strips) > WIDTH:
         strips = [_Strip.of(column, tight=True) for column in sheet.columns]
-    for strip in strips:
-        if strip.style == "text" and (excess := _total(strips) - WIDTH) > 0:
-            strip.size = max(strip.size - excess, min(strip.size, _NARROWEST_TEXT))
     lines = _sentences([sheet.title], "")
     for position, part in enumerate(_parts(strips)):
+        while _total(part) > WIDTH:  # wrap text first, then names, and numbers last
+            max(part, key=_willingness_to_shrink).size -= 1
         lines += [""] * (position > 0) + list(_grid(part))
     return lines + _sentences(sheet.notes, "  " if len(sheet.notes) > 1 else "")
 
 
+def _willingness_to_shrink(strip: _Strip) -> tuple[bool, bool, int]:
+    has_room = strip.size > _NARROWEST_TEXT
+    return has_room and strip.style == "text", has_room and strip.style == "key", strip.size
+
+
 def _parts(strips: list[_Strip]) -> list[list[_Strip]]:
-    """Split a table that is still too wide into several, each with the keys."""
+    """Split a table that is too wide into several, each with the keys."""
     keys = [strip for strip in strips if strip.style == "key"]
-    parts = [list(keys)]
+    groups: list[list[_Strip]] = []
     for strip in strips:
-        if strip.style == "key":
-            continue
-        if _total([*parts[-1], strip]) > WIDTH and len(parts[-1]) > len(keys):
-            parts.append(list(keys))
-        strip.size = min(strip.size, max(WIDTH - _total(keys) - len(_GAP), 8))
-        parts[-1].append(strip)
-    return parts
+        if strip.style == "span" and groups:
+            groups[-1].append(strip)
+        elif strip.style != "key":
+            groups.append([strip])
+    parts: list[list[_Strip]] = [[]]
+    for group in groups:
+        if parts[-1] and _total(keys + parts[-1] + group, squeezed=True) > WIDTH:
+            parts.append([])
+        parts[-1] += group
+    return [keys + part for part in parts]
 
 
 def _grid(strips: list[_Strip]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from riskfixk.cli.layout import Block
 from riskfixk.cli.output import Output
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting import Backtest, findings, formats, regulation
-from riskfixk.reporting.report import Context, render
+from riskfixk.reporting.context import Context
 from riskfixk.reporting.result import KINDS
 from riskfixk.reporting.sheets import Column, Sheet, filled, key, numbers, words
 from riskfixk.validation.record import KEY
@@ -26,6 +26,11 @@ _USUAL_TABLES = (
     *("regulatory", "desk_limits", "attribution"),
 )
 _TABLES = (*_USUAL_TABLES, "traffic_light", "forecasts")  # these two have a row for every day
+_REGULATORY = {
+    "regulatory": regulation.light_sheet,
+    "desk_limits": regulation.limits_sheet,
+    "attribution": regulation.attribution_sheet,
+}
 
 
 def check_request(args: Namespace, output: Output) -> None:
@@ -61,6 +66,8 @@ def deliver(
         },
     )
     if args.report is not None:
+        from riskfixk.reporting.report import render
+
         facts = {"Command": console.command}
         if args.file is not None and (source := Path(args.file).expanduser()).is_file():
             with source.open("rb") as stream:
@@ -101,14 +108,19 @@ def _shown(result: Backtest, name: str, context: Context) -> Iterator[Block]:
                 yield findings.comparison_sheet(f"{asset} at {formats.percent(level)}", rows)
     elif name == "exceptions":
         yield regulation.exceptions_sheet(title, table, context.unit, context.noun.title())
+    elif name in _REGULATORY:
+        yield _REGULATORY[name](table, context.noun.title())
     else:
         columns = filled(*(_plain_column(str(header), table[header]) for header in table))
-        yield Sheet(f"{title}, with amounts {context.unit.data_words}", columns)
+        has_amounts = name in ("summary", "forecasts")
+        yield Sheet(title, columns, [f"Amounts are {context.unit.data_words}."] * has_amounts)
 
 
 def _plain_column(name: str, values: "pd.Series[float]") -> Column:
     if name in ("date", *KEY):
         return key(name, values, {"date": formats.day, "level": formats.percent}.get(name, str))
+    if name == "pvalue":
+        return numbers(name, values, formats.pvalue)
     if values.dtype.kind == "f":
         return numbers(name, values, formats.scaled_to(values))
     if values.dtype.kind in "iuM":

@@ -156,8 +156,11 @@ class Results:
         else:
             sample = f"h is the number of losses beyond VaR to expect in {span}."
         borrowed = rows.dropna(subset=["interval", "VaR_low"])
-        borrowed = borrowed.loc[borrowed["interval"] != borrowed["method"], "interval"].unique()
-        intervals = f" Intervals by {formats.in_words(borrowed)}." if len(borrowed) else ""
+        borrowed = borrowed[borrowed["interval"] != borrowed["method"]]
+        intervals = "".join(
+            f" The intervals of {formats.in_words(own['method'].unique())} are by {interval}."
+            for interval, own in borrowed.groupby("interval", sort=False)
+        )
         return f"Amounts are losses, {self.unit.words}. {sample}{intervals}"
 
     def _parameters(self) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from riskfixk.cli.output import Output
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.terminal import counted
 from riskfixk.reporting import Backtest, backtest, findings, formats, regulation
-from riskfixk.reporting.report import Context
+from riskfixk.reporting.context import Context
 from riskfixk.validation import from_desk_file
 from riskfixk.validation.headers import Role, find_roles
 
@@ -93,9 +93,9 @@ def _waived(args: Namespace, desk_header: str | None, console: Console) -> Any:
     return days
 
 
-def _failures(result: Backtest, worst_allowed: str) -> Iterator[str]:
+def _failures(result: Backtest, mildest: str) -> Iterator[str]:
     """Name each regulatory result that is at least as bad as this zone."""
-    zones = findings.ZONES[: findings.ZONES.index(worst_allowed) + 1]
+    zones = findings.ZONES[: findings.ZONES.index(mildest) + 1]
     lights = regulation.lights(result.regulatory)
     for name, row in _named(lights, lights["zone"].isin(zones)):
         count, level = counted(row["exceptions"], "exception"), formats.percent(row["level"])
@@ -107,21 +107,21 @@ def _failures(result: Backtest, worst_allowed: str) -> Iterator[str]:
 
 
 def _named(table: pd.DataFrame, chosen: "pd.Series[bool]") -> Iterator[tuple[str, Any]]:
-    several = table["method"].nunique() > 1
-    for _, row in table[chosen].iterrows():
-        yield f"{row['asset']} ({row['method']})" if several else str(row["asset"]), row
+    return zip(regulation.row_names(table)[chosen], table[chosen].to_dict("records"), strict=True)
 
 
 def _overview(result: Backtest) -> Iterator[Block | Sequence[str]]:
     card = findings.scorecard(result)
-    lights = regulation.lights(result.regulatory)
+    tables = result.regulatory, result.desk_limits, result.attribution
+    (subject, zone, gist), *troubles = regulation.regulatory_lines(*tables)
     yield [
-        regulation.light_sentence(lights),
+        f"{subject}: {zone}, with {gist}"
+        if len(regulation.lights(tables[0])) == 1
+        else f"{subject}: {gist}",
+        *(f"{subject}. {gist}" for subject, _, gist in troubles),
         f"Statistical tests: {findings.tally(card['verdict'], findings.VERDICTS)}.",
     ]
-    yield from regulation.regulatory_sheets(
-        result.regulatory, result.desk_limits, result.attribution, "Desk"
-    )
+    yield from regulation.regulatory_sheets(*tables, "Desk")
     title = f"Statistical tests over {findings.span_text(result.forecasts)}"
     yield findings.verdicts_sheet(title, card, result.settings.significance, "level", "Desk")
     yield [

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, FuncFormatter, PercentFormatter, ScalarFormatter
+from matplotlib.ticker import Formatter, FuncFormatter, ScalarFormatter
 
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import terminal_text
@@ -15,9 +15,9 @@ from riskfixk.reporting.formats import Unit
 Drawing = Callable[[Axes], object]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
 INK, GREY = "#1f2933", "#9aa5b1"
-PALETTE = (BLUE, "#56b4e9", GREEN, ORANGE, "#cc79a7", "#7b8794", RED, INK)
+PALETTE = (BLUE, "#56b4e9", GREEN, ORANGE, PURPLE, "#7b8794", RED, INK)
 
 _LONGEST_LABEL = 40
 
@@ -62,9 +62,9 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
 def amounts(unit: Unit, largest: float = 0) -> Formatter:
     """Return the format of an axis of amounts."""
     if unit.is_percent:
-        return PercentFormatter(1)
+        return FuncFormatter(lambda value, _: f"{round(100 * value, 12):z,.10g}%")
     if 1e4 <= largest < 1e15:
-        return FuncFormatter(lambda value, _: f"{value:,.15g}")
+        return FuncFormatter(lambda value, _: f"{round(value, 6):z,.15g}")
     return ScalarFormatter(useOffset=False)
 
 

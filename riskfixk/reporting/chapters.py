@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from riskfixk.reporting import findings, history_plots, regulation
-from riskfixk.reporting.formats import Unit, percent
+from riskfixk.reporting.formats import Unit, case, of_method, percent
 from riskfixk.reporting.outlook import leading, main_level
 from riskfixk.reporting.page import Part, Picture, Section
 
@@ -33,22 +33,22 @@ class Chapter:
         return self.card["method"].iloc[0]
 
     def methods(self) -> Iterator[Part]:
-        for level, rows in findings.by_level(self.card):
-            yield findings.methods_sheet(level, rows, self.unit, self.significance)
+        return findings.methods_sheets(self.card, self.unit, self.significance)
 
     def rankings(self) -> Iterator[Part]:
         for level, rows in findings.by_level(self.comparison):
             title = f"Which method is better at {percent(level)}"
             yield Section(title, [findings.comparison_sheet("", rows)], folded=True)
 
-    def outcomes_picture(self, height: float = 3.4) -> Picture:
+    def outcomes_picture(self, *, brief: bool) -> Picture:
         rows = leading(self.forecasts)
         rows = rows[rows["level"] == main_level(rows)]
         return Picture.of(
             f"Each day's outcome, {self.unit.words}, with VaR and ES drawn below zero. An "
             "exception is a loss beyond VaR.",
             partial(history_plots.draw_forecasts, rows=rows, unit=self.unit),
-            height=height,
+            height=2.8 if brief else 3.4,
+            dpi=100 if brief else 150,
         )
 
     def count_pictures(self) -> Iterator[Part]:
@@ -75,7 +75,7 @@ class Chapter:
             own = rows[rows["method"] == self.method]
             parts: list[Part] = []
             if len(own):
-                about = f"{self.method} at {percent(level)}"
+                about = case(self.method, level)
                 parts.append(findings.tests_sheet(about, own, self.significance))
             if len(rows) > len(own) and not brief:
                 about = f"The p-values of every method at {percent(level)}"
@@ -87,9 +87,9 @@ class Chapter:
         own = self.exceptions[self.exceptions["method"] == self.method]
         for position, (level, _) in enumerate(findings.by_level(leading(self.card))):
             rows = own[own["level"] == level].iloc[::-1]
-            title = f"Exceptions of {self.method} at {percent(level)}, the latest first"
+            title = f"Exceptions{of_method(self.method)} at {percent(level)}, the latest first"
             if rows.empty:
-                yield f"{self.method} has no exceptions at {percent(level)}."
+                yield f"{case(self.method, level)} has no exceptions."
                 continue
             if len(rows) > _MOST_EXCEPTIONS:
                 title += f" ({_MOST_EXCEPTIONS} of {len(rows):,})"

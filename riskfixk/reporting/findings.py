@@ -1,5 +1,7 @@
 """What a backtest found, in words and in tables."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from riskfixk.files.terminal import counted
@@ -66,7 +68,7 @@ def verdict_lines(card: pd.DataFrame, noun: str = "asset") -> list[tuple[str, st
     lines = []
     for level, rows in by_level(leading(card)):
         method = rows["method"].iloc[0] if rows["method"].nunique() == 1 else "First method"
-        subject = f"{method} at {percent(level)}"
+        subject = formats.case(method, level)
         if card["asset"].nunique() == 1:
             lines.append((subject, rows["verdict"].iloc[0], rows["reason"].iloc[0]))
             continue
@@ -102,20 +104,29 @@ def _verdict_columns(card: pd.DataFrame, significance: float) -> list[Column]:
     ]
 
 
-def methods_sheet(level: float, card: pd.DataFrame, unit: Unit, significance: float) -> Sheet:
-    """Put one asset's methods side by side, at one level."""
-    title = f"{percent(level)} VaR and ES"
-    columns = [key("Method", card["method"]), *_verdict_columns(card, significance)]
-    if card["expected"].nunique() == 1:
-        title += f": {card['expected'].iloc[0]:,.1f} exceptions expected"
-        columns = [column for column in columns if column.header != "Expected"]
+def methods_sheets(card: pd.DataFrame, unit: Unit, significance: float) -> Iterator[Sheet]:
+    """Put one asset's methods side by side at each level, or the levels of its only method."""
+    levels = by_level(card)
+    if card["method"].nunique() == 1:
+        rows = pd.concat([rows for _, rows in levels])
+        yield Sheet("", [*keys(rows, "level"), *_score_columns(rows, unit, significance)])
+        return
+    for level, rows in levels:
+        title = f"{percent(level)} VaR and ES"
+        columns = [key("Method", rows["method"]), *_score_columns(rows, unit, significance)]
+        if rows["expected"].nunique() == 1:
+            title += f": {rows['expected'].iloc[0]:,.1f} exceptions expected"
+            columns = [column for column in columns if column.header != "Expected"]
+        yield Sheet(title, columns)
+
+
+def _score_columns(card: pd.DataFrame, unit: Unit, significance: float) -> list[Column]:
     losses = card["quantile_loss"]
-    columns += filled(
+    return _verdict_columns(card, significance) + filled(
         grades("Zone", card["zone_250"]),
         numbers("Quantile loss", losses, unit.format_for(losses)),
         numbers("FZ0", card["fz0"], fixed(3)),
     )
-    return Sheet(title, columns)
 
 
 def verdict_legend(significance: float) -> str:

@@ -13,6 +13,8 @@ Format = Callable[[Any], str]
 
 MISSING = "-"
 
+_UNNAMED_METHOD = "model"
+
 
 def fixed(decimals: int) -> Format:
     """Return a format with this many decimals and thousands marks."""
@@ -62,6 +64,16 @@ def day(value: Any) -> str:
 
 def text(value: Any) -> str:
     return MISSING if pd.isna(value) else str(value)
+
+
+def of_method(method: object) -> str:
+    """Return " of fixedk", or nothing for a table that names no method."""
+    return "" if method == _UNNAMED_METHOD else f" of {method}"
+
+
+def case(method: object, level: float) -> str:
+    """Return "fixedk at 99%"."""
+    return f"{'The model' if method == _UNNAMED_METHOD else method} at {percent(level)}"
 
 
 def in_words(items: Iterable[object], most: int = 6) -> str:

@@ -15,13 +15,14 @@ from riskfixk.reporting.canvas import (
     INK,
     ORANGE,
     PALETTE,
+    PURPLE,
     RED,
     amounts,
     finish,
     legend,
     short,
 )
-from riskfixk.reporting.formats import Unit, percent
+from riskfixk.reporting.formats import Unit, of_method, percent
 from riskfixk.validation import zone_limits
 from riskfixk.validation.regulatory import YEAR
 
@@ -36,7 +37,7 @@ def draw_forecasts(ax: Axes, rows: pd.DataFrame, unit: Unit, subject: str = "") 
         (*ax.plot(days, var, color=BLUE, linewidth=width, zorder=3), "VaR"),
     ]
     if not np.isnan(es).all():
-        entries.append((*ax.plot(days, es, color=INK, linewidth=0.6 * width, alpha=0.6), "ES"))
+        entries.append((*ax.plot(days, es, color=PURPLE, linewidth=0.8 * width), "ES"))
     breached, waived = rows["exception"].to_numpy(), rows["waived"].to_numpy(bool)
     for marked, fill, label in ((~waived, RED, "Exceptions"), (waived, "white", "Waived")):
         if (chosen := breached & marked).any() or fill == RED:
@@ -46,7 +47,7 @@ def draw_forecasts(ax: Axes, rows: pd.DataFrame, unit: Unit, subject: str = "") 
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.12 * (high - low))  # room for the legend
     ax.yaxis.set_major_formatter(amounts(unit, max(-low, high)))
-    title = f"{percent(rows['level'].iloc[0])} VaR of {short(rows['method'].iloc[0])}"
+    title = f"{percent(rows['level'].iloc[0])} VaR{of_method(short(rows['method'].iloc[0]))}"
     finish(ax, f"{subject}{title} against the outcomes", y="Gain or loss")
     legend(ax, entries, ncols=len(entries))
 
@@ -75,7 +76,7 @@ def draw_cumulative(ax: Axes, rows: pd.DataFrame, subject: str = "") -> None:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"{subject}Exceptions of {percent(level)} VaR so far"
     finish(ax, title, "" if same_days else "Days tested", "Exceptions")
-    legend(ax, [((band, expected), "Expected, with 95% band"), *lines], ncols=1 + (len(lines) > 3))
+    legend(ax, [((band, expected), "Expected, with 95% band"), *lines], fontsize=8, framealpha=0)
 
 
 def draw_traffic_light(ax: Axes, light: pd.DataFrame, subject: str = "") -> None:
@@ -96,7 +97,7 @@ def draw_traffic_light(ax: Axes, light: pd.DataFrame, subject: str = "") -> None
     ]
     ax.set_ylim(edges[0], top)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    whose = f" of {lines[0][1]}" if len(lines) == 1 else ""
+    whose = of_method(lines[0][1]) if len(lines) == 1 else ""
     title = f"Exceptions of {percent(level)} VaR{whose} in the past {YEAR} days"
     finish(ax, subject + title, y="Exceptions")
     ax.grid(visible=False)

@@ -21,6 +21,7 @@ class Verdict:
     subject: str
     grade: str
     reason: str
+    tone: str = ""  # colours a finding about several assets, which has no one grade
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,15 @@ class Picture:
     caption: str
 
     @classmethod
-    def of(cls, caption: str, *drawings: "Drawing", height: float = 3.2) -> "Picture":
+    def of(cls, caption: str, *drawings: "Drawing", height: float, dpi: int = 150) -> "Picture":
         """Draw panels side by side, as wide as the page."""
         from riskfixk.reporting.canvas import picture
 
         with warnings.catch_warnings():
             # A name that the plot's font cannot spell stands in the tables too.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            image = picture(drawings, columns=len(drawings), size=(10 / len(drawings), height))
+            panels = len(drawings)
+            image = picture(drawings, columns=panels, size=(10 / panels, height), dpi=dpi)
         return cls(base64.b64encode(image).decode(), caption)
 
 

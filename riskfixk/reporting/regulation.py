@@ -27,9 +27,9 @@ _RULES = (
 def rules_sheet() -> Sheet:
     rules, standings, sources = zip(*_RULES, strict=True)
     legend = (
-        "Confirmed rules were read in the EU's consolidated texts: Regulation 575/2013 (CRR) of "
-        "2024-07-09 and Regulation 2022/2059 of 2025-05-28. Later amendments were not checked, and "
-        "the Basel Committee's own text was not consulted."
+        "Confirmed rules were read in a copy of the EU's consolidated texts: Regulation 575/2013 "
+        "(CRR) of 2024-07-09 and Regulation 2022/2059 of 2025-05-28. Later amendments were not "
+        "checked, and the Basel Committee's own text was not consulted."
     )
     columns = [words("Rule", rules), words("Standing", standings), words("Source", sources)]
     return Sheet("Where the rules come from", columns, [legend])
@@ -42,22 +42,39 @@ def lights(regulatory: pd.DataFrame) -> pd.DataFrame:
     return regulatory[at_99 | ~has_99.transform("any")]
 
 
-def light_sentence(rows: pd.DataFrame) -> str:
-    """Sum up the traffic lights, and name those that are not green."""
-    levels = formats.in_words(map(formats.percent, rows["level"].unique()))
-    if len(rows) == 1:
-        row = rows.iloc[0]
-        count, days = counted(row["exceptions"], "exception"), counted(row["days"], "day")
-        return f"Traffic light at {levels}: {row['zone']}, with {count} in the latest {days}."
+def row_names(rows: pd.DataFrame) -> "pd.Series[str]":
+    """Name each row by its desk, and by its method where there are several."""
     names = rows["asset"].astype(str)
-    if rows["method"].nunique() > 1:
-        methods = rows["method"].astype(str)
-        names = names + " (" + methods + ")" if names.nunique() > 1 else methods
-    sentence = f"Traffic light at {levels}: {tally(rows['zone'], ZONES)}."
-    for zone in ZONES[:-1]:
-        if len(there := names[rows["zone"] == zone].unique()):
-            sentence += f" {zone.title()}: {formats.in_words(there)}."
-    return sentence
+    if rows["method"].nunique() == 1:
+        return names
+    return names + " (" + rows["method"].astype(str) + ")"
+
+
+def regulatory_lines(
+    regulatory: pd.DataFrame, limits: pd.DataFrame, attribution: pd.DataFrame
+) -> list[tuple[str, str, str]]:
+    """Return the subject, the worst grade and the gist of the traffic light, and of any trouble."""
+    rows = lights(regulatory)
+    gist = tally(rows["zone"], ZONES) + "." + _not_green(rows)
+    if len(rows) == 1:
+        count, days = rows["exceptions"].iloc[0], rows["days"].iloc[0]
+        gist = f"{counted(count, 'exception')} in the latest {counted(days, 'day')}."
+    levels = formats.in_words(map(formats.percent, rows["level"].unique()))
+    lines = [(f"Traffic light at {levels}", min(rows["zone"], key=ZONES.index), gist)]
+    if len(breached := row_names(limits)[limits["result"] == "fail"]):
+        lines.append(("FRTB desk limits", "fail", f"Breached by {formats.in_words(breached)}."))
+    if trouble := _not_green(attribution):
+        worst = min(attribution["zone"].dropna(), key=ZONES.index)
+        lines.append(("P&L attribution", worst, trouble.lstrip()))
+    return lines
+
+
+def _not_green(rows: pd.DataFrame) -> str:
+    return "".join(
+        f" {zone.title()}: {formats.in_words(row_names(rows)[there].unique())}."
+        for zone in ZONES[:-1]
+        if (there := rows["zone"] == zone).any()
+    )
 
 
 def light_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
@@ -68,7 +85,7 @@ def light_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
         title += f", the {rows['days'].iloc[0]:,} days to {formats.day(rows['end'].iloc[0])}"
     else:
         columns += [numbers("Days", rows["days"]), numbers("To", rows["end"], formats.day)]
-    notes = remarks(rows["asset"], rows["note"])
+    notes = remarks(row_names(rows), rows["note"])
     if rows["hypothetical"].notna().any():
         columns += filled(*(numbers(n.title(), rows[n]) for n in ("actual", "hypothetical")))
         notes.insert(0, "Exceptions is the larger of the counts on actual and hypothetical P&L.")
@@ -84,17 +101,17 @@ def light_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
 
 def limits_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
     columns = [
-        *keys(rows, "asset", asset),
+        *keys(rows, asset=asset),
         grades("Result", rows["result"]),
         numbers("At 99% (limit 12)", rows["exceptions_99"]),
         numbers("At 97.5% (limit 30)", rows["exceptions_975"]),
     ]
-    return Sheet("FRTB desk limits on exceptions", columns, remarks(rows["asset"], rows["note"]))
+    return Sheet("FRTB desk limits on exceptions", columns, remarks(row_names(rows), rows["note"]))
 
 
 def attribution_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
     columns = [
-        *keys(rows, "asset", asset),
+        *keys(rows, asset=asset),
         grades("Basel zone", rows["zone"]),
         grades("EU zone", rows["zone_eu"]),
         numbers("Spearman", rows["spearman"], fixed(3)),
@@ -102,7 +119,7 @@ def attribution_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
         numbers("Days", rows["days"]),
     ]
     legend = "Green needs Spearman above 0.80 and KS below 0.09. Below 0.70 or above 0.12 is red."
-    return Sheet("P&L attribution", columns, [legend, *remarks(rows["asset"], rows["note"])])
+    return Sheet("P&L attribution", columns, [legend, *remarks(row_names(rows), rows["note"])])
 
 
 def regulatory_sheets(

@@ -1,22 +1,21 @@
 """The report: the verdict first, then the evidence, then how to reproduce it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskfixk import __version__
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.terminal import counted
 from riskfixk.forecasting.diagnostics import filter_diagnostics
 from riskfixk.reporting import findings, formats, regulation
-from riskfixk.reporting.formats import Unit, percent
+from riskfixk.reporting.context import Context, filter_sheet, provenance_sheet
+from riskfixk.reporting.formats import Unit, of_method, percent
 from riskfixk.reporting.outlook import forecast_sheet, leading, main_level, model_sentence
 from riskfixk.reporting.page import Part, Picture, Section, Verdict, html
-from riskfixk.reporting.sheets import Sheet, filled, grades, key, numbers, pvalues, words
+from riskfixk.reporting.sheets import Sheet, filled, grades, key, numbers
 from riskfixk.validation import Evaluation
 
 if TYPE_CHECKING:
@@ -24,20 +23,6 @@ if TYPE_CHECKING:
 
 _FEW_ASSETS = 6  # up to this many have their chapters open and in full
 _MOST_CHAPTERS = 60
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the report cannot learn from the backtest itself."""
-
-    title: str | None = None
-    unit: Unit = formats.AS_GIVEN
-    noun: str = "asset"
-    tomorrow: pd.DataFrame | None = None
-    across_k: pd.DataFrame | None = None  # tomorrow's forecast at one level, for several k
-    facts: Mapping[str, str] = field(default_factory=dict)
-    notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
 
 
 def render(result: Evaluation, context: Context) -> str:
@@ -50,13 +35,17 @@ def render(result: Evaluation, context: Context) -> str:
     chapters = _chapters(result, card, list(anchors), context.unit)
     legend = findings.verdict_legend(result.settings.significance)
 
-    sections = [Section("Verdict", list(_verdict(result, card, noun)), "verdict")]
+    sections = [Section("Verdict", list(_verdict(result, card, context)), "verdict")]
     latest = Section("Latest forecast", list(_latest(result, context)), "latest")
     regulatory = Section("Regulatory results", list(_regulatory(result, noun)), "regulatory")
     if len(assets) == 1:
         (chapter,) = chapters
         methods = [*chapter.methods(), f"{legend} {findings.SCORE_LEGEND}", *chapter.rankings()]
-        plots = [chapter.outcomes_picture(), *chapter.count_pictures(), *_across_k(context)]
+        plots = [
+            chapter.outcomes_picture(brief=False),
+            *chapter.count_pictures(),
+            *_across_k(context),
+        ]
         sections += [
             latest,
             Section(
@@ -82,8 +71,8 @@ def render(result: Evaluation, context: Context) -> str:
         ]
     if not (diagnostics := filter_diagnostics(result.forecasts)).empty:
         shown = diagnostics[diagnostics.index.isin(assets)]
-        sections.append(Section("Filter diagnostics", [_filter_sheet(shown)], "filter"))
-    sections.append(Section("Data and settings", list(_provenance(result, context)), "settings"))
+        sections.append(Section("Filter diagnostics", [filter_sheet(shown)], "filter"))
+    sections.append(Section("Data and settings", [provenance_sheet(result, context)], "settings"))
 
     subject = assets[0] if len(assets) == 1 else counted(len(assets), noun)
     subtitle = f"{findings.span_text(result.forecasts)}."
@@ -138,21 +127,21 @@ def _chapters(
     ]
 
 
-def _verdict(result: Evaluation, card: pd.DataFrame, noun: str) -> Iterator[Part]:
-    yield from (Verdict(*line) for line in findings.verdict_lines(card, noun))
-    lights = regulation.lights(leading(result.regulatory))
-    subject, _, reason = regulation.light_sentence(lights).partition(": ")
-    worst = min(lights["zone"], key=findings.ZONES.index)
-    yield Verdict(subject, worst if len(lights) == 1 else "", reason[0].upper() + reason[1:])
-
-    if card["asset"].nunique() > 1:
-        share = result.settings.significance
+def _verdict(result: Evaluation, card: pd.DataFrame, context: Context) -> Iterator[Part]:
+    count, share = card["asset"].nunique(), result.settings.significance
+    yield from (Verdict(*line) for line in findings.verdict_lines(card, context.noun))
+    tables = map(leading, (result.regulatory, result.desk_limits, result.attribution))
+    for subject, worst, gist in regulation.regulatory_lines(*tables):
+        yield Verdict(subject, worst if count == 1 else "", gist, worst)
+    if count == 1 and (rivals := findings.rivals_sentence(result, card)):
+        yield rivals
+    if share * count >= 0.5:
         yield (
-            f"A correct model fails by chance up to {percent(share)} of the time, which would be "
-            f"{share * card['asset'].nunique():.2g} of these {noun}s at each level."
+            f"A correct model fails by chance up to {percent(share)} of the time: that is "
+            f"{share * count:,.1f} of these {count:,} {context.noun}s at each level."
         )
-    elif sentence := findings.rivals_sentence(result, card):
-        yield sentence
+    if context.warnings or result.notes:
+        yield "The warnings and notes under Data and settings bear on these results."
 
 
 def _overview(
@@ -180,20 +169,16 @@ def _latest(result: Evaluation, context: Context) -> Iterator[Part]:
     rows = leading(result.forecasts)
     rows = rows[rows["VaR"].notna()]
     rows = rows[rows["date"] == rows.groupby("asset", observed=True)["date"].transform("max")]
-    tables = [("the last day tested", rows, "date")]
+    tables = [(rows, "date", "{}, the last day tested", "the last day tested")]
     if context.tomorrow is not None:
-        tables.insert(0, ("the day after", leading(context.tomorrow), "as_of"))
+        tables.insert(0, (leading(context.tomorrow), "as_of", "the day after {}", "the next day"))
     many = rows["asset"].nunique() > _FEW_ASSETS
-    for position, (when, table, dated_by) in enumerate(tables):
-        dates = table[dated_by]
-        if dates.nunique() == 1:
-            when += f"{',' * (dated_by == 'date')} {formats.day(dates.iloc[0])}"
-        elif dated_by == "as_of":
-            when += " the last return"
-        if many:
-            table = table[table["level"] == main_level(table)]
-        whose = f", by {table['method'].iloc[0]}" if table["method"].nunique() == 1 else ""
-        sheet = forecast_sheet(f"For {when}{whose}", table, context.unit, header)
+    for position, (table, column, dated, undated) in enumerate(tables):
+        dates, methods = table[column], table["method"]
+        when = dated.format(formats.day(dates.iloc[0])) if dates.nunique() == 1 else undated
+        whose = of_method(methods.iloc[0]) if methods.nunique() == 1 else ""
+        shown = table[table["level"] == main_level(table)] if many else table
+        sheet = forecast_sheet(f"Forecast{whose} for {when}", shown, context.unit, header)
         folded = Section(sheet.title, [replace(sheet, title="")], folded=True)
         yield folded if many and position else sheet
     if context.tomorrow is not None and context.tomorrow["method"].nunique() > 1 and not many:
@@ -241,48 +226,12 @@ def _accounts(
     brief = total > _FEW_ASSETS
     if brief:
         which = f"The {len(chapters)} worst of {total:,}. " if len(chapters) < total else ""
-        yield f"{which}Open a name to see its results. Only what is open is printed."
+        yield f"{which}Open a name to see its results. Only the open ones are printed."
     for chapter, (asset, anchor) in zip(chapters, anchors.items(), strict=True):
         parts: list[Part] = [Verdict(*line) for line in findings.verdict_lines(chapter.card)]
-        parts += [*chapter.methods(), *chapter.rankings(), chapter.outcomes_picture(2.8)]
+        parts += [*chapter.methods(), *chapter.rankings(), chapter.outcomes_picture(brief=brief)]
         if not brief:
             parts += chapter.count_pictures()
         parts += [*chapter.test_results(brief=True), *chapter.exception_lists(brief=brief)]
         worst = min(leading(chapter.card)["verdict"], key=findings.VERDICTS.index)
         yield Section(str(asset), parts, anchor, folded=brief, grade=worst)
-
-
-def _filter_sheet(diagnostics: pd.DataFrame) -> Sheet:
-    tests = {"ljung_box": "Ljung-Box p, residuals", "ljung_box_squares": "Ljung-Box p, squares"}
-    columns = [key("Asset", diagnostics.index)]
-    for name, values in diagnostics.items():
-        is_test = name in tests
-        columns.append(
-            pvalues(tests[str(name)], values, 0.05)
-            if is_test
-            else numbers(str(name), values, lambda value: f"{value:.3g}")
-        )
-    note = (
-        "The parameters are in the unit of the data as given. Ljung-Box looks at 10 lags: a "
-        "p-value below 0.05 says that the filter leaves autocorrelation in the residuals, or "
-        "clusters of volatility in their squares."
-    )
-    return Sheet("The fit to the latest window", columns, [note])
-
-
-def _provenance(result: Evaluation, context: Context) -> Iterator[Part]:
-    rows = [*context.facts.items(), ("Amounts", context.unit.words)]
-    rows += [("Warning", warning) for warning in context.warnings]
-    said = " ".join([*context.notes, *context.warnings])
-    unsaid = [note for note in result.notes if note not in said]
-    rows += [("Data", note) for note in (*context.notes, *unsaid)]
-    settings = result.forecasts.attrs.get("riskfixk", {})
-    for title, values in (("Forecasts", settings), ("Tests", vars(result.settings))):
-        if spelled := [
-            f"{name}={value!r}" for name, value in values.items() if value not in (None, {})
-        ]:
-            rows.append((title, ", ".join(spelled)))
-    packages = (f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "arch"))
-    rows.append(("Versions", ", ".join([f"riskfixk {__version__}", *packages])))
-    names, values = zip(*rows, strict=True)
-    yield Sheet("", [key("", names), words("", values)])

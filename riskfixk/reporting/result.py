@@ -114,7 +114,8 @@ class Backtest(Evaluation):
             The result of `riskfixk.forecast`, to show the next day's forecast too.
         """
         from riskfixk.files import check_output, write_text
-        from riskfixk.reporting.report import Context, render
+        from riskfixk.reporting.context import Context
+        from riskfixk.reporting.report import render
 
         if path is not None:
             check_output(path)

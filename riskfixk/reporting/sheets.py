@@ -12,11 +12,15 @@ from riskfixk.reporting.formats import Format
 
 @dataclass(frozen=True)
 class Column:
-    """A header and its cells. A key names the row, and a grade is a verdict or a zone."""
+    """A header and its cells.
+
+    A key names the row, a span is the interval of the number before it, and a grade is a verdict
+    or a zone.
+    """
 
     header: str
     cells: Sequence[str]
-    style: Literal["key", "number", "grade", "text"] = "number"
+    style: Literal["key", "number", "span", "grade", "text"] = "number"
     links: Sequence[str] = ()  # for the report: the section that each cell leads to
     marked: Sequence[bool] = ()  # and the cells to draw the eye to
 
@@ -57,7 +61,7 @@ def spans(header: str, lows: Iterable[float], highs: Iterable[float], show: Form
         formats.MISSING if pd.isna(low) and pd.isna(high) else f"{show(low)} to {show(high)}"
         for low, high in zip(lows, highs, strict=True)
     ]
-    return Column(header, cells)
+    return Column(header, cells, "span")
 
 
 def keys(table: pd.DataFrame, always: str = "", asset: str = "Asset") -> list[Column]:

@@ -29,13 +29,13 @@ def draw_sensitivity(
         beyond = top - bottom  # infinite ends run off the plot
         ends = (np.clip(end, bottom - beyond, top + beyond) for end in (low, high))
         entries.append((ax.fill_between(k, *ends, **_BAND), f"{percent(confidence)} interval"))
-    ax.set_ylim(bottom, top)
+    ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
     ax.set_xscale("log")
     ax.set_xticks(k, [f"{each:.0f}" for each in k])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.yaxis.set_major_formatter(amounts(unit, top))
     finish(ax, title, "k, the number of largest losses used", "Loss")
-    legend(ax, entries, loc="best")
+    legend(ax, entries, loc="upper right", ncols=2)
 
 
 def draw_comparison(
@@ -55,12 +55,12 @@ def draw_comparison(
         label = f"no {measure}" if reason == "ok" else reason
         ax.text(0.01, row, label, transform=place, va="center", fontsize=8, style="italic")
     ax.set_xlim(left, right)
-    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.set_ylim(len(rows) - 0.4, -0.6 - 0.09 * len(rows))  # room for the legend
     ax.set_yticks(rows, table["method"])
     ax.xaxis.set_major_formatter(amounts(unit, right))
     finish(ax, title, "Loss")
     entries = [(dots, measure), (bars, f"{percent(confidence)} interval")]
-    legend(ax, entries[: 1 if np.isnan(low).all() else 2], loc="best")
+    legend(ax, entries[: 1 if np.isnan(low).all() else 2], loc="upper right", ncols=2)
 
 
 def _estimates(table: pd.DataFrame, measure: str) -> list[Any]:

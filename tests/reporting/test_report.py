@@ -1,0 +1,166 @@
+import os
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskfixk as rk
+from riskfixk.validation import MEANINGS, from_desk_file
+
+pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
+
+HOSTILE = "</title><script>document.title='hit'</script><img src=x>\" ${{7*7}}$"
+OUR_TAGS = {
+    *("html", "head", "meta", "link", "title", "style", "body", "header", "nav", "main", "section"),
+    *("h1", "h2", "h3", "p", "a", "strong", "span", "div", "details", "summary", "figure", "img"),
+    *("figcaption", "table", "caption", "thead", "tbody", "tr", "th", "td"),
+}
+
+
+class Page(HTMLParser):
+    """A page's elements, and the text of each main section by its heading."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.elements, self._texts = [], [[]]
+        self.feed(html)
+        self.sections = {texts[0]: " ".join(texts[1:]) for texts in self._texts}
+
+    def handle_starttag(self, tag, attributes):
+        self.elements.append((tag, dict(attributes)))
+        if tag == "h2":
+            self._texts.append([])
+
+    def handle_data(self, data):
+        if data.strip():
+            self._texts[-1].append(data.strip())
+
+    def values(self, name):
+        return [attributes[name] for _, attributes in self.elements if name in attributes]
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """Return our own backtest of an asset with a hostile name, its next day and its report."""
+    returns = rk.datasets.load("sp500").iloc[-520:].rename(HOSTILE)
+    options = {"window": 250, "methods": ["gpd", "normal"], "levels": 0.99}
+    result = rk.backtest(rk.rolling(returns, **options), simulations=60)
+    tomorrow, path = rk.forecast(returns, **options), tmp_path_factory.mktemp("own") / "r.html"
+    result.to_html(path, percent=True, forecast=tomorrow)
+    return result, tomorrow, path
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    monkeypatch.setattr("riskfixk.reporting.canvas.picture", lambda *args, **options: b"")
+
+
+def test_the_report_opens_with_the_verdict_and_the_dated_forecasts(own):
+    result, tomorrow, path = own
+    sections = Page(path.read_text("utf-8")).sections
+    assert list(sections)[1:] == [
+        *("Verdict", "Latest forecast", "Methods side by side", "Plots", "Tests"),
+        *("Regulatory results", "Exceptions", "Filter diagnostics", "Data and settings"),
+    ]
+    verdict, last = result.verdicts.iloc[0], result.forecasts.query("method == 'gpd'").iloc[-1]
+    assert sections["Verdict"].startswith(f"gpd at 99% {verdict.verdict} {verdict.reason}")
+    assert re.search(
+        f"the day after 2018-12-31 .* {tomorrow.VaR[0]:.2%} {tomorrow.VaR_low[0]:.2%} to .*"
+        f"2018-12-31, the last day tested .* {last.VaR:.2%} {last.ES:.2%} {last.realized:.2%}",
+        sections["Latest forecast"],
+    )
+    assert all(meaning in sections["Tests"] for meaning in MEANINGS.values())
+    for row in result.exceptions.query("method == 'gpd'").itertuples():
+        line = f"{row.date:%Y-%m-%d} {row.loss:.2%} {row.VaR:.2%} {row.overshoot:.2%}"
+        assert line in sections["Exceptions"]
+    assert "Ljung-Box" in sections["Filter diagnostics"]
+    assert "window=250" in sections["Data and settings"]
+
+
+def test_the_page_refers_to_nothing_outside_itself(own):
+    html = own[2].read_text("utf-8")
+    page = Page(html)
+    assert {tag for tag, _ in page.elements} <= OUR_TAGS
+    assert [source[:22] for source in page.values("src")] == ["data:image/png;base64,"] * 3
+    assert set(page.values("href")) - {"data:,"} <= {f"#{id}" for id in page.values("id")}
+    assert "url(" not in html and "@import" not in html and "default-src 'none'" in html
+
+
+def test_chromium_shows_the_report_and_a_hostile_name_as_text(own, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("needs Chromium on the PATH")
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update"),
+        f"--user-data-dir={tmp_path}",
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root without it
+    command = [browser, *flags, "--dump-dom", own[2].as_uri()]
+    page = Page(
+        subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
+    )
+    title, *headings = page.sections
+    assert title == f"VaR and ES backtest of {HOSTILE}" and headings[0] == "Verdict"
+    assert own[0].verdicts["reason"][0] in page.sections["Verdict"]
+    assert HOSTILE in page.sections["Filter diagnostics"]
+    assert {tag for tag, _ in page.elements} <= OUR_TAGS and len(page.values("src")) == 3
+
+
+def test_the_desk_report_keeps_confirmed_and_unconfirmed_rules_apart(without_pictures):
+    frame = pd.read_csv(Path(__file__).parents[2] / "data" / "example_desks.csv")
+    result = rk.backtest(from_desk_file(frame).forecasts, simulations=60)
+    sections = Page(result.to_html()).sections
+    assert "Red: Credit." in sections["Verdict"] and "Amber: Equities." in sections["Verdict"]
+    for words in (
+        "Credit 99% red 15 15 15 1 1.00 2.00",
+        "Credit fail 15 33",
+        "Equities amber yellow 0.760 0.076",
+        "FRTB multiplier confirmed",
+        "attribution zones second-hand",
+        "tied P&L unconfirmed",
+        "not a supervisor's approval",
+    ):
+        assert words in sections["Regulatory results"]
+    assert "VaR missing" in sections["Each asset"] or "P&L missing" in sections["Each asset"]
+
+
+def test_many_assets_open_with_an_overview_and_the_worst_first(made_up, without_pictures):
+    table = made_up(range(12), days=250).forecasts
+    table.loc[table["asset"] == 7, ["VaR", "ES"]] /= 3
+    page = Page(rk.backtest(table, simulations=60).to_html())
+    assert list(page.sections)[1:3] == ["Verdict", "Overview"]
+    assert re.search(r"Latest 250 days 7 fail \d+ 2.5 red", page.sections["Overview"])
+    assert page.values("class").count("chapter") == 12 and not page.values("open")
+    assert set(page.values("href")) - {"data:,"} <= {f"#{id}" for id in page.values("id")}
+
+
+def test_direction_marks_in_a_name_are_shown(made_up, without_pictures):
+    html = made_up(["safe\u202etxt"], days=30).to_html()
+    assert "\u202e" not in html and r"safe\u202etxt" in html
+
+
+@pytest.mark.parametrize("realized", [[0.5], [-2.0, -2.0, np.nan]])
+def test_the_barest_table_has_a_report(realized):
+    result = rk.backtest(pd.DataFrame({"realized": realized, "VaR": 1.0}), level=0.99)
+    sections = Page(result.to_html()).sections
+    assert result.verdicts["reason"][0] in sections["Verdict"]
+    assert f"day {len(realized)}, the last day tested" in sections["Latest forecast"]
+
+
+def test_a_forecast_of_something_else_is_refused(own, tmp_path):
+    result, tomorrow, _ = own
+    for forecast, words in [
+        (tomorrow.assign(asset="other"), "not in this backtest"),
+        (result.forecasts, "past days"),
+        (0.05, "must be a table"),
+    ]:
+        with pytest.raises(rk.RiskfixkError, match=words):
+            result.to_html(tmp_path / "r.html", forecast=forecast)
+    assert not list(tmp_path.iterdir())
