@@ -22,7 +22,7 @@ from riskfixk.tails.fixedk.batches import WIDEST_XI_RANGE, Batch, design_of
 from riskfixk.tails.fixedk.calibration import Table, critical_value
 from riskfixk.tails.fixedk.law import Design
 from riskfixk.tails.fixedk.likelihood import Excesses, Fit
-from riskfixk.tails.fixedk.predictive import Predictor
+from riskfixk.tails.fixedk.predictive import Predictor, flat_prior, market_prior
 from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for, posterior
 from riskfixk.tails.fixedk.unbiased import Estimator
 from riskfixk.tails.statuses import BELOW_THRESHOLD, ES_BELOW_VAR, INFINITE_ES, NO_FIT, flag
@@ -61,7 +61,11 @@ def _optimal_interval(design: Design, h: float, target: Target, level: float) ->
     return optimal.Interval(design, h, target, Table("optimal", design, target, (level,)).at(h))
 
 
-_predictor = lru_cache(maxsize=32)(Predictor)
+@lru_cache(maxsize=32)
+def _predictor(query: Query) -> Predictor:
+    # A user who states the range of xi has said what to believe about it.
+    prior = market_prior if query.xi_range is None else flat_prior
+    return Predictor(design_of(query), query.h, prior)
 
 
 def _points(batch: Batch, h: float, var: Floats, es: Floats, xi: Floats) -> Points:
@@ -94,14 +98,14 @@ def predictive(samples: Samples, query: Query) -> Points:
     """Return VaR and ES of one predictive distribution."""
     batch = Batch.of(samples, query)
     tied = batch.tied_value()
-    columns = batch.run(_weigh, _predictor(batch.design, query.h), [tied, tied, tied * np.nan])
+    columns = batch.run(_weigh, _predictor(query), [tied, tied, tied * np.nan])
     return _points(batch, query.h, *columns)
 
 
 def predictive_exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
     """Return how often the predictive distribution expects each loss to be exceeded."""
     batch = Batch.of(samples, query)
-    predictor = _predictor(batch.design, query.h)
+    predictor = _predictor(query)
     unknown = np.full(len(samples), np.nan)
     return batch.run(_weigh, lambda *rows: [predictor.exceedances(*rows)], [unknown], losses)[0]
 

@@ -17,15 +17,22 @@ from riskfixk.tails.fixedk.search import pick
 Prior = Callable[[Floats], Floats]
 
 
-def default_prior(xi: Floats) -> Floats:
-    """Return the prior density of xi, up to a factor."""
+def market_prior(xi: Floats) -> Floats:
+    """Return a prior density for the xi of filtered daily returns, up to a factor.
+
+    Its two numbers were chosen on half of the market study, by backtests/predictive_choices.py.
+    """
+    return np.exp(-0.5 * ((xi - 0.125) / 0.15) ** 2)
+
+
+def flat_prior(xi: Floats) -> Floats:
     return np.ones_like(xi)
 
 
 class Predictor:
     """The predictive distribution of a design, tabulated around the VaR at ``h``."""
 
-    def __init__(self, design: Design, h: float, prior: Prior = default_prior) -> None:
+    def __init__(self, design: Design, h: float, prior: Prior) -> None:
         self._nodes = nodes = nodes_for(design)
         self._h = h
         density = np.array(prior(nodes.grid_xi))

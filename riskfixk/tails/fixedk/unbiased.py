@@ -27,6 +27,13 @@ _RIDGE = {"var": 0.007, "es": 0.005}
 _REACH = {"var": 5, "es": 6}  # of the grid of positions, in standard deviations
 
 
+def _risk_weights(nodes: Nodes) -> Floats:
+    """Weigh the grid uniformly in xi and by an exponential density in the values lost."""
+    lost, which = np.unique(nodes.grid_lost, return_inverse=True)
+    weights = (np.exp(-lost) * (np.gradient(lost) if len(lost) > 1 else 1))[which]
+    return np.asarray(weights / weights.sum())
+
+
 class Problem:
     """The terms of the Lagrangian at each node (rows) and position (columns)."""
 
@@ -44,8 +51,7 @@ class Problem:
         else:
             self.bias = -mean / scale
             guard = _SQUARED_ERROR * squared / scale**2
-        weight = np.exp(-nodes.grid_lost)  # uniform in xi and exponential in the values lost
-        self.risk = (weight / weight.sum())[nodes.point, None] * (self.absolute + guard)
+        self.risk = _risk_weights(nodes)[nodes.point, None] * (self.absolute + guard)
 
     def lagrangian(self, multipliers: Floats) -> Floats:
         return self.risk + multipliers[self.nodes.point, None] * self.bias
@@ -101,6 +107,13 @@ def solve(design: Design, h: float, target: Target) -> Entry:
     unit = _bias_unit(problem, mixture, middle + offset)
     # Scaled so that the bias left does not depend on how finely the grid is cut.
     ridge = _RIDGE[target] * unit**2 * len(unit) / 20
+    if design.truncated:
+        # Not knowing how much was lost makes unbiasedness dear at every h, so the usual ridge
+        # would leave at large h a bias that is only worth accepting at small h.
+        ridge *= min(0.5 / h, 1.0) ** 0.75
+    if design.known_ceiling:
+        # Its grid has more points to satisfy. This leaves the bias of the unknown case.
+        ridge *= 1.6
     multipliers = dual.maximize(slope, start, ridge, 1e-3, _floor(design, h, target))
     bias = measure_bias(design, h, target, multipliers)
     return {"multipliers": multipliers, "bias": np.array([bias.min(), bias.max()])}
