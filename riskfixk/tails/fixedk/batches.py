@@ -1,6 +1,6 @@
 """From the caller's samples and query to the design and the rows that the core works on."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import DEFAULT_XI_RANGE, Query, Samples
 from riskfixk.tails.fixedk.law import Design
 from riskfixk.tails.fixedk.likelihood import distinct_needed
-from riskfixk.tails.statuses import TIED_TAIL
+from riskfixk.tails.statuses import BELOW_THRESHOLD, TIED_TAIL, flag
 
 WIDEST_XI_RANGE = (-0.9, 2.0)
 DEFAULT_TRUNCATED = 2.0  # the paper's bound, for a ceiling given without one
@@ -75,21 +75,21 @@ class Batch:
     """The rows of a batch of samples, with those that ties rule out set aside."""
 
     samples: Samples
+    query: Query
     design: Design
     top: Floats
     usable: Bools
-    identity: Hashable
 
     @classmethod
     def of(cls, samples: Samples, query: Query, design: Design | None = None) -> "Batch":
         design = design or design_of(query)
         top = _largest(samples, query)
-        return cls(samples, design, top, has_spread(design, top), (design, query.incomplete))
+        return cls(samples, query, design, top, has_spread(design, top))
 
     def status(self) -> Statuses:
         status = all_ok(len(self.top))
         status[~self.usable] = TIED_TAIL
-        return status
+        return flag(status, self.query.h > self.design.rank, BELOW_THRESHOLD)
 
     def tied_value(self) -> Floats:
         """Return the value where all k are tied, which is then the only answer, else NaN."""
@@ -112,7 +112,8 @@ class Batch:
         kept = self.samples.fits if len(rows) <= _MOST_ROWS_KEPT else None
         size = int(np.clip(_VALUES_PER_CHUNK // self.design.k, 16, 256))
         for start in range(0, len(rows), size):
-            chunk, key = rows[start : start + size], (prepare, self.identity, start)
+            chunk = rows[start : start + size]
+            key = (prepare, self.design, self.query.incomplete, start)
             prepared = kept.get(key) if kept is not None else None
             if prepared is None:
                 prepared = prepare(self.design, self.top[chunk])

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
 
+from riskfixk._types import Floats
 from riskfixk.tails.base import Target
 from riskfixk.tails.fixedk import optimal, ratio, store, unbiased
+from riskfixk.tails.fixedk.conditional import Positions
 from riskfixk.tails.fixedk.law import Design
+from riskfixk.tails.fixedk.quadrature import nodes_for
 from riskfixk.tails.fixedk.store import Entry
 
 Kind = Literal["unbiased", "ratio", "optimal"]
@@ -64,7 +67,7 @@ class Table:
     def at(self, h: float) -> Entry:
         """Return the calibration for ``h``."""
         description = f"fixed-k {'VaR' if self.target == 'var' else 'ES'} for k={self.design.k}"
-        if self.design.censored or self.design.truncated:
+        if not self.design.is_complete:
             # Incomplete data is not rolled, so few h are asked for and each gets its own entry.
             return store.fetch(self.solvers([h]), description)[0]
         below = math.floor(self.index_of(h))
@@ -80,3 +83,41 @@ def critical_value(design: Design, h: float, target: Target, confidence: float) 
     confidences = USUAL_CONFIDENCES if confidence in USUAL_CONFIDENCES else (confidence,)
     values = Table("ratio", design, target, confidences).at(h)["critical_values"]
     return float(np.asarray(values)[confidences.index(confidence)])
+
+
+@lru_cache(maxsize=32)
+def _lagrangians(
+    design: Design, target: Target, hs: tuple[float, ...]
+) -> tuple[Positions, list[Floats]]:
+    """Return the Lagrangian at each h, all on the positions of the first."""
+    table, positions, lagrangians = Table("unbiased", design, target), None, []
+    for h in hs:
+        problem = unbiased.Problem(nodes_for(design), h, target, positions)
+        positions = problem.positions
+        lagrangians.append(problem.lagrangian(table.at(h)["multipliers"]))
+    return problem.positions, lagrangians
+
+
+@lru_cache(maxsize=32)
+def unbiased_estimator(design: Design, h: float, target: Target) -> unbiased.Estimator:
+    """Return the calibrated estimator of VaR or ES."""
+    if not design.is_complete:
+        positions, [lagrangian] = _lagrangians(design, target, (h,))
+        return unbiased.Estimator(positions, lagrangian)
+    # An expanding window changes h a little every day. Over a step this far below the
+    # estimator's own noise the Lagrangian is linear, so its two ends serve many days.
+    step = 0.1 / math.sqrt(design.k)
+    cell, share = divmod(math.log(h) / step, 1)
+    ends = math.exp(cell * step), math.exp((cell + 1) * step)
+    positions, (low, high) = _lagrangians(design, target, ends)
+    return unbiased.Estimator(positions, low + share * (high - low))
+
+
+@lru_cache(maxsize=16)
+def optimal_interval(
+    design: Design, h: float, target: Target, confidence: float
+) -> optimal.Interval:
+    """Return the calibrated interval of least weighted expected length."""
+    return optimal.Interval(
+        design, h, target, Table("optimal", design, target, (confidence,)).at(h)
+    )

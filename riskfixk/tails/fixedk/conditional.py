@@ -32,7 +32,7 @@ def _upper_gamma(shape: Floats, bound: Floats, rank: int) -> Floats:
     result = (bound <= low).astype(np.float64)
     steep = (bound > low) & (bound < high)
     result[steep] = gammaincc(shape[steep], bound[steep])
-    return result
+    return np.asarray(result)
 
 
 def moment(nodes: Nodes, power: Floats | float, above: Floats | float = 0.0) -> Floats:
@@ -45,7 +45,8 @@ def moment(nodes: Nodes, power: Floats | float, above: Floats | float = 0.0) -> 
     if not nodes.design.known_ceiling:
         return np.asarray(free)
     pinned = nodes.pinned[:, None]
-    return np.where(pinned, np.where(pinned, floor, 1.0) ** exponent * (floor > above), free)
+    fixed = np.where(pinned, floor, 1.0) ** exponent * (floor > above)
+    return np.asarray(np.where(pinned, fixed, free))
 
 
 def most_exceedances(nodes: Nodes, h: float) -> float:
@@ -101,7 +102,9 @@ def typical_error(nodes: Nodes, truth: Floats) -> Floats:
 class Positions:
     """A grid of positions that holds every plausible VaR or ES, equally spaced in asinh."""
 
-    def __init__(self, design: Design, h: float, target: Target, reach: float, density: float):
+    def __init__(
+        self, design: Design, h: float, target: Target, reach: float, density: float
+    ) -> None:
         nodes = nodes_for(design)
         truth = targets(nodes, h, target)
         xi = nodes.xi[:, None]

@@ -37,11 +37,11 @@ def maximize(
         aim = root.T @ (multipliers - lowest) + np.linalg.solve(root, residual)
         step = nnls(root.T, aim, maxiter=100 * len(start))[0] + lowest - multipliers
         # Along the step the dual's slope only falls. Shorten the step while it overshoots.
-        rise, length = residual @ step, 1.0
+        rise, length = float(residual @ step), 1.0
         for _ in range(6):
             trial = multipliers + length * step
             gradient, curvature = slope(trial)
-            fall = (gradient - ridge * trial) @ step
+            fall = float((gradient - ridge * trial) @ step)
             if fall > -0.5 * rise:
                 break
             length *= max(rise / (rise - fall), 0.2)

@@ -37,6 +37,10 @@ class Design:
         """The rank of the smallest value used, counting the censored ones."""
         return self.k + self.censored
 
+    @property
+    def is_complete(self) -> bool:
+        return not (self.censored or self.truncated)
+
 
 def off_zero(xi: Floats) -> Floats:
     """Move shapes that are all but zero to where dividing by them is safe."""
@@ -69,6 +73,7 @@ def nuisance_grid(design: Design, refinement: int = 1) -> tuple[Floats, Floats]:
     ``refinement`` splits each step in xi, to check between the points.
     """
     low, high = design.xi_range
+    shares: tuple[float, ...]
     if design.truncated:
         per_unit = max(10, math.sqrt(design.k))
         shares = (0, 0.03, 0.1, 0.25, 0.5, 1) if design.known_ceiling else (0, 0.25, 0.5, 0.75, 1)

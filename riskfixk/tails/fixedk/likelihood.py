@@ -109,7 +109,7 @@ class Slice:
     most_tau: Floats
 
     def loss(self, tau: Floats) -> Floats:
-        return tau * self.rate - self.k * np.log(tau) + self.log_sum
+        return np.asarray(tau * self.rate - self.k * np.log(tau) + self.log_sum)
 
     def allowed(self, tau: Floats) -> Floats:
         return np.minimum(np.maximum(tau, self.least_tau), self.most_tau)

@@ -19,13 +19,17 @@ from riskfixk.tails.base import (
 )
 from riskfixk.tails.fixedk import optimal, ratio
 from riskfixk.tails.fixedk.batches import WIDEST_XI_RANGE, Batch, design_of
-from riskfixk.tails.fixedk.calibration import Table, critical_value
+from riskfixk.tails.fixedk.calibration import (
+    Table,
+    critical_value,
+    optimal_interval,
+    unbiased_estimator,
+)
 from riskfixk.tails.fixedk.law import Design
 from riskfixk.tails.fixedk.likelihood import Excesses, Fit
 from riskfixk.tails.fixedk.predictive import Predictor, flat_prior, market_prior
 from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for, posterior
-from riskfixk.tails.fixedk.unbiased import Estimator
-from riskfixk.tails.statuses import BELOW_THRESHOLD, ES_BELOW_VAR, INFINITE_ES, NO_FIT, flag
+from riskfixk.tails.statuses import ES_BELOW_VAR, INFINITE_ES, NO_FIT, flag
 
 _TOLERATED_BIAS = 0.1  # of h for VaR, and of the mean absolute error for ES
 
@@ -51,16 +55,6 @@ def _has_es(design: Design) -> bool:
     return design.xi_range[1] < 1
 
 
-@lru_cache(maxsize=64)
-def _estimator(design: Design, h: float, target: Target) -> Estimator:
-    return Estimator(design, h, target, Table("unbiased", design, target).at(h)["multipliers"])
-
-
-@lru_cache(maxsize=16)
-def _optimal_interval(design: Design, h: float, target: Target, level: float) -> optimal.Interval:
-    return optimal.Interval(design, h, target, Table("optimal", design, target, (level,)).at(h))
-
-
 @lru_cache(maxsize=32)
 def _predictor(query: Query) -> Predictor:
     # A user who states the range of xi has said what to believe about it.
@@ -68,12 +62,11 @@ def _predictor(query: Query) -> Predictor:
     return Predictor(design_of(query), query.h, prior)
 
 
-def _points(batch: Batch, h: float, var: Floats, es: Floats, xi: Floats) -> Points:
+def _points(batch: Batch, var: Floats, es: Floats, xi: Floats) -> Points:
     status = flag(batch.status(), np.isnan(var), NO_FIT)
     if not _has_es(batch.design):
         es = np.where(batch.usable & ~np.isnan(var), np.inf, es)
         status = flag(status, True, INFINITE_ES)
-    status = flag(status, h > batch.design.rank, BELOW_THRESHOLD)
     return Points(var, es, xi, flag(status, es < var, ES_BELOW_VAR))
 
 
@@ -81,8 +74,8 @@ def unbiased(samples: Samples, query: Query) -> Points:
     """Return Wang's quantile-unbiased VaR and mean-unbiased ES."""
     batch = Batch.of(samples, query)
     design, tied = batch.design, batch.tied_value()
-    var = _estimator(design, query.h, "var")
-    es = _estimator(design, query.h, "es") if _has_es(design) else var
+    var = unbiased_estimator(design, query.h, "var")
+    es = unbiased_estimator(design, query.h, "es") if _has_es(design) else var
 
     def compute(weighed: Posterior) -> list[Floats]:
         values = [var(weighed), es(weighed), weighed.mean_xi]
@@ -91,7 +84,7 @@ def unbiased(samples: Samples, query: Query) -> Points:
             values = [np.where(weighed.is_inside(), value, np.nan) for value in values]
         return values
 
-    return _points(batch, query.h, *batch.run(_weigh, compute, [tied, tied, tied * np.nan]))
+    return _points(batch, *batch.run(_weigh, compute, [tied, tied, tied * np.nan]))
 
 
 def predictive(samples: Samples, query: Query) -> Points:
@@ -99,7 +92,7 @@ def predictive(samples: Samples, query: Query) -> Points:
     batch = Batch.of(samples, query)
     tied = batch.tied_value()
     columns = batch.run(_weigh, _predictor(query), [tied, tied, tied * np.nan])
-    return _points(batch, query.h, *columns)
+    return _points(batch, *columns)
 
 
 def predictive_exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
@@ -132,7 +125,7 @@ def likelihood_ratio(
     critical = critical_value(batch.design, query.h, target, confidence)
     low, high = batch.run(
         _fit,
-        lambda fitted: ratio.endpoints(*fitted, query.h, target, critical),
+        lambda fitted: ratio.endpoints(fitted[0], fitted[1], query.h, target, critical),
         [batch.tied_value()] * 2,
     )
     return Bounds(low, high, batch.status())
@@ -143,7 +136,7 @@ def length_optimal(
 ) -> Bounds:
     """Return Müller and Wang's interval of least weighted expected length."""
     batch = _interval_batch(samples, query, target, side)
-    interval = _optimal_interval(batch.design, query.h, target, confidence)
+    interval = optimal_interval(batch.design, query.h, target, confidence)
     low, high = batch.run(_weigh_finely, interval, [batch.tied_value()] * 2)
     return Bounds(low, high, batch.status())
 

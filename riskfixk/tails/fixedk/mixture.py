@@ -1,4 +1,4 @@
-"""Expectations at every point of the nuisance grid from one set of draws, by importance sampling."""
+"""Expectations at every point of the nuisance grid, by importance sampling from one mixture."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

@@ -63,7 +63,7 @@ class Predictor:
             return np.asarray(_CUBIC_THROUGH_FOUR @ near)
 
         log_count = cubic(counts)
-        derivative = np.polynomial.polynomial.polyder(log_count)
+        derivative = log_count[1:] * np.arange(1.0, 4)[:, None]
         t = np.full(len(first), 1.5)
         for _ in range(4):
             slope = np.minimum(_evaluate(derivative, t), -1e-12)

@@ -61,7 +61,8 @@ def endpoints(
 
             def angle_of(tau: Floats) -> Floats:
                 z = np.log(tau / peak)
-                return np.arcsin(np.clip(np.sign(z) * np.sqrt(2 * k * _drop(z)) / radius, -1, 1))
+                root = np.sign(z) * np.sqrt(2 * k * _drop(z))
+                return np.asarray(np.arcsin(np.clip(root / radius, -1, 1)))
 
             theta, centre, size, least, most = (
                 value[..., None] for value in (ray.theta, peak, radius, ray.least_tau, ray.most_tau)

@@ -9,7 +9,8 @@ from riskfixk._types import Floats, Ints
 
 def pick(values: Floats, index: Ints) -> Floats:
     """Return one entry of the last axis for each entry of ``index``."""
-    return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(index.shape)
+    return np.asarray(values.reshape(-1)[starts + index])
 
 
 def grid_minimum(values: Floats) -> tuple[Ints, Floats, Floats]:

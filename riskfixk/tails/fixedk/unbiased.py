@@ -5,7 +5,7 @@ point of the nuisance grid, a multiplier times the bias there. Bias is signed so
 means that risk is understated.
 """
 
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,9 +37,13 @@ def _risk_weights(nodes: Nodes) -> Floats:
 class Problem:
     """The terms of the Lagrangian at each node (rows) and position (columns)."""
 
-    def __init__(self, nodes: Nodes, h: float, target: Target) -> None:
+    def __init__(
+        self, nodes: Nodes, h: float, target: Target, positions: conditional.Positions | None = None
+    ) -> None:
         self.nodes, self.target = nodes, target
-        self.positions = conditional.Positions(nodes.design, h, target, _REACH[target], density=3)
+        self.positions = positions or conditional.Positions(
+            nodes.design, h, target, _REACH[target], density=3
+        )
         truth = conditional.targets(nodes, h, target)
         scale = conditional.typical_error(nodes, truth)[nodes.point, None]
         mean, absolute, squared = conditional.errors(nodes, self.positions.values, truth)
@@ -54,23 +58,23 @@ class Problem:
         self.risk = _risk_weights(nodes)[nodes.point, None] * (self.absolute + guard)
 
     def lagrangian(self, multipliers: Floats) -> Floats:
-        return self.risk + multipliers[self.nodes.point, None] * self.bias
+        return np.asarray(self.risk + multipliers[self.nodes.point, None] * self.bias)
 
 
+@dataclass(frozen=True)
 class Estimator:
-    """The estimator that given multipliers define."""
+    """The estimator that a Lagrangian (nodes, positions) defines."""
 
-    def __init__(self, design: Design, h: float, target: Target, multipliers: Floats) -> None:
-        problem = Problem(nodes_for(design), h, target)
-        self._positions, self._lagrangian = problem.positions, problem.lagrangian(multipliers)
+    positions: conditional.Positions
+    lagrangian: Floats
 
     def __call__(self, posterior: Posterior) -> Floats:
-        middle, offset, _ = grid_minimum(posterior.weights @ self._lagrangian)
-        return posterior.to_loss(self._positions.at(middle + offset))
+        middle, offset, _ = grid_minimum(posterior.weights @ self.lagrangian)
+        return posterior.to_loss(self.positions.at(middle + offset))
 
 
 def _decide(mixture: Mixture, lagrangian: Floats) -> tuple[Ints, Floats, Floats]:
-    return grid_minimum(mixture.seen @ singles(lagrangian))
+    return grid_minimum(np.asarray(mixture.seen @ singles(lagrangian)))
 
 
 def _bias_unit(problem: Problem, mixture: Mixture, index: Floats) -> Floats:
