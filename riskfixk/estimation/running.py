@@ -128,7 +128,7 @@ def _cautions(losses: Losses, statuses: NDArray[Any], evidence: NDArray[Any]) ->
     if len(rejected := evidence[~np.isnan(evidence)]):
         cautions.append(
             f"{among(len(rejected))}the data point to a tail shape xi of about "
-            f"{np.median(rejected):.2f}, outside the assumed range. Pass a wider xi_range"
+            f"{np.median(rejected):.2f}, outside the assumed range or prior. Pass a wider xi_range"
         )
     return cautions
 

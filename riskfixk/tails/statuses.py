@@ -17,7 +17,8 @@ PLAIN_FORM = "bias not reduced"
 
 _EXPLANATIONS = {
     ES_BELOW_VAR: "VaR and ES are each unbiased, in different senses, and this far in the tail "
-    'they cross. method="fixedk-predictive" takes both from one law',
+    'they cross. method="fixedk-predictive" takes both from one law; its prior suits daily '
+    "returns, so for other losses add xi_range=(-0.5, 0.5)",
     TIED_TAIL: "so many of the values in use are equal that the tail's spread cannot be "
     "estimated. Raise k, or pass censored_at if the losses are capped",
     XI_AT_BOUND: "the tail shape xi was held at an end of its allowed range. "

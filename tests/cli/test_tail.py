@@ -127,3 +127,12 @@ def test_plots_share_one_file(run, losses):
 )
 def test_bad_requests_name_the_mend(run, losses, flags, words):
     assert run(f"tail losses.csv {flags}").refused(words)
+
+
+def test_a_tail_heavier_than_assumed_gets_a_warning_that_names_the_flag(run, losses):
+    (losses**6).to_csv("heavy.csv", index=False)
+    result = run("tail heavy.csv")
+    assert (
+        result.code == 0
+        and "outside the assumed range or prior. Pass a wider --xi-range" in result.err
+    )

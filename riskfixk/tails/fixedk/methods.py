@@ -36,6 +36,7 @@ _TOLERATED_BIAS = 0.1  # of h for VaR, and of the mean absolute error for ES
 # Rises in the log-likelihood that reject the assumed range of xi, at 5% above and 0.5% below.
 # A tail lighter than assumed only makes the answer cautious, so it needs more evidence.
 _REJECTS_ABOVE, _REJECTS_BELOW = 1.35, 3.3
+_HEAVIER_THAN_MARKETS = 0.3  # for the mean of xi under a flat prior
 
 
 def _weigh(design: Design, top: Floats) -> Posterior:
@@ -184,22 +185,39 @@ def xi_evidence(samples: Samples, query: Query) -> Floats:
     return batch.run(_fit, lambda fitted, top: compute(fitted[1], top), [unknown], batch.top)[0]
 
 
+def evidence_against_prior(samples: Samples, query: Query) -> Floats:
+    """Like `xi_evidence`, and also where the market prior pulls a heavy tail well down."""
+    rejected = xi_evidence(samples, query)
+    if query.xi_range is not None:
+        return rejected
+    [mean] = Batch.of(samples, query).run(_weigh, lambda weighed: [weighed.mean_xi], [rejected])
+    return np.where(np.isnan(rejected) & (mean > _HEAVIER_THAN_MARKETS), mean, rejected)
+
+
 _CENSORED = frozenset({"xi_range", "censored", "censored_at"})
 _INCOMPLETE = _CENSORED | {"truncated", "truncated_at", "of_truncated_law"}
 
 # h = (n + 1)(1 - level) makes the chance of an exceedance exact under a Pareto tail, and the
 # k-th largest value serves as the threshold.
-POINT_METHODS = tuple(
-    replace(method, h_offset=1, beyond_k=0, xi_evidence=xi_evidence)
-    for method in (
-        PointMethod(name="fixedk", compute=unbiased, options=_INCOMPLETE, caveat=bias_left),
-        PointMethod(
-            name="fixedk-predictive",
-            compute=predictive,
-            options=_CENSORED,
-            exceedances=predictive_exceedances,
-        ),
-    )
+POINT_METHODS = (
+    PointMethod(
+        name="fixedk",
+        compute=unbiased,
+        options=_INCOMPLETE,
+        h_offset=1,
+        beyond_k=0,
+        caveat=bias_left,
+        xi_evidence=xi_evidence,
+    ),
+    PointMethod(
+        name="fixedk-predictive",
+        compute=predictive,
+        options=_CENSORED,
+        h_offset=1,
+        beyond_k=0,
+        exceedances=predictive_exceedances,
+        xi_evidence=evidence_against_prior,
+    ),
 )
 INTERVAL_METHODS = tuple(
     IntervalMethod(

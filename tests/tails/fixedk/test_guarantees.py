@@ -100,6 +100,15 @@ def test_a_tail_heavier_than_assumed_is_pointed_out():
         rk.estimate(limit_law.draw(100, 1.0, 1)[:, 0], h=5, k=100)
 
 
+def test_the_market_prior_is_pointed_out_on_heavy_tails_and_a_stated_range_lifts_it():
+    top = (np.arange(1, 51) ** -0.48 - 1) / 0.48
+    with pytest.warns(rk.RiskfixkWarning, match="prior.*xi_range"):
+        market = rk.estimate(top, h=1, k=50, method="fixedk-predictive")
+    with warnings.catch_warnings(action="error"):
+        flat = rk.estimate(top, h=1, k=50, method="fixedk-predictive", xi_range=(-0.5, 0.5))
+    assert flat.es - top[-1] > 1.1 * (market.es - top[-1])
+
+
 def test_ties_give_an_answer_or_a_named_status():
     body = np.linspace(0, 1, 230)
     tops = [np.full(20, 2.0), np.r_[np.full(18, 2.0), 3, 9], np.repeat([2.0, 2.5, 3, 5], 5)]

@@ -121,6 +121,7 @@ def test_a_version_1_cache_still_opens(cache, monkeypatch):
     assert critical_value(Design(7), 1.0, "var", 0.95) == pytest.approx(3.0, abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 def test_another_range_of_xi_is_solved_on_demand_and_unbiased_there(cache):
     xi, h = 0.83, 2.0
     top = (
