@@ -68,8 +68,9 @@ def _with_tomorrow(
         if returns.ndim > 1 or method.k_rule != "default" or is_slow:
             return replace(context, tomorrow=tomorrow)
         options |= {"methods": method.name, "levels": level}
+        options.pop("k", None)
         ks = [k for k in PAPER_GRID if 1.5 * (1 - level) <= k / settings["window"] <= 0.3]
-        across_k = [forecast(returns, **options | {"k": k}) for k in ks]
+        across_k = [forecast(returns, k=k, **options) for k in ks]
     return replace(context, tomorrow=tomorrow, across_k=pd.concat(across_k) if ks[1:] else None)
 
 

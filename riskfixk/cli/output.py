@@ -68,11 +68,11 @@ class Output:
         meta: Mapping[str, object],
     ) -> None:
         """Give the results as text to read or as data. Only the one that is wanted is made."""
-        if self.format == "table" and self._path is None:
-            self._console.result(as_text(blocks()))
-            return
         if self.format == "table":
-            self.text(as_text(blocks()), self._path)
+            if self._path is None:
+                self._console.result(as_text(blocks()))
+            else:
+                self.text(as_text(blocks()), self._path)
             return
         data = tables()
         meta = {**meta, "notes": self._console.notes, "warnings": self._console.warnings}

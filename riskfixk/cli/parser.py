@@ -31,7 +31,9 @@ def build_parser() -> Parser:
         + "\n\nexit codes: 0 done, 1 a check of --fail-on failed, 2 bad input",
     )
     parser.add_argument("--version", action="version", version=f"riskfixk {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, title="commands", metavar="")
+    commands = parser.add_subparsers(
+        dest="command", required=True, title="commands", metavar="COMMAND"
+    )
 
     def command(name: str, purpose: str, *examples: str, **more: Any) -> Parser:
         parser.commands[name] = commands.add_parser(
@@ -161,7 +163,7 @@ def _tail(parser: Parser) -> None:
     options.add_source(parser, "a column of losses, large being bad (or see --kind)")
     group = parser.add_argument_group("how far out")
     add = group.add_mutually_exclusive_group().add_argument
-    amounts = NUMBERS | {"item": positive}
+    amounts: dict[str, Any] = NUMBERS | {"item": positive}
     add("--levels", "--level", **NUMBERS, metavar="LEVEL", help="default: 0.99")
     add("--h", **amounts, help="losses expected beyond VaR in the sample; the largest suffice")
     text = "return periods, for h = years / period (default with --years: 10 50 100)"

@@ -100,12 +100,12 @@ def _shown(result: Backtest, name: str, context: Context) -> Iterator[Block]:
         yield f"{title}: the table is empty for this data."
     elif name == "tests":
         for (asset, method, _), rows in table.groupby(KEY, sort=False, observed=True):
-            about = f"{asset}, {method} at {formats.percent(rows['level'].iloc[0])}"
+            about = f"{asset!s}: {formats.case(method, rows['level'].iloc[0])}"
             yield findings.tests_sheet(about, rows, result.settings.significance)
     elif name == "comparison":
         for asset, own in table.groupby("asset", sort=False, observed=True):
             for level, rows in findings.by_level(own):
-                yield findings.comparison_sheet(f"{asset} at {formats.percent(level)}", rows)
+                yield findings.comparison_sheet(f"{asset!s} at {formats.percent(level)}", rows)
     elif name == "exceptions":
         yield regulation.exceptions_sheet(title, table, context.unit, context.noun.title())
     elif name in _REGULATORY:

@@ -45,7 +45,7 @@ def run(args: Namespace, console: Console) -> int:
         across_k = {aim: sample.across_k(names[0], aim) for aim in aims}
     fits = list(sample.fits(estimates[aims[0]], console)) if args.fit else []
     results = Results(args, losses, unit, estimates, across_k if wants_table_of_k else {}, fits)
-    if output.format != "table":  # a table has them under it
+    if output.format != "table" or len(names) == 1:  # several methods have theirs under the table
         for note in results.remarks():
             console.warn(note)
 
@@ -146,10 +146,9 @@ class _Sample:
         for name, interval in intervals.items():
             if interval != name:
                 rows.loc[name, _ENDS] = table.loc[interval, _ENDS] if interval else np.nan
-            if interval not in (name, None):
-                rows.loc[name, "note"] = _joint_note(table.loc[name], table.loc[interval])
         if table.loc[names, ["VaR", "VaR_low"]].isna().to_numpy().all():
             raise RiskfixkError(table["note"].iloc[0])
+        rows["note"] = [_joint_note(table, *pair) for pair in intervals.items()]
         return rows.reset_index()
 
     def across_k(self, name: str, aim: Aim) -> pd.DataFrame:
@@ -182,11 +181,14 @@ class _Sample:
                 console.warn(error)
 
 
-def _joint_note(point: "pd.Series[Any]", interval: "pd.Series[Any]") -> str:
+def _joint_note(table: pd.DataFrame, name: str, interval: str | None) -> str:
     """Add to a method's note what its interval method has to say."""
-    notes = [point["note"]]
-    if interval["note"] not in point["note"]:
-        notes.append(f"Interval {interval.name}: {interval['note']}")
-    if pd.notna(interval["k"]) and (pd.isna(point["k"]) or interval["k"] != point["k"]):
-        notes.append(f"The interval uses k={interval['k']}.")
-    return " ".join(filter(None, notes))
+    # Without its name in it, one note can serve several methods.
+    notes = table["note"].str.replace(r"Method '[\w-]+'", "This method", regex=True)
+    ks = table["k"].fillna(0)
+    parts = [notes[name]]
+    if interval is not None and notes[interval] not in notes[name]:
+        parts.append(f"Interval {interval}: {notes[interval]}")
+    if interval is not None and ks[interval] not in (0, ks[name]):
+        parts.append(f"The interval uses k={ks[interval]}.")
+    return " ".join(filter(None, parts))

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from riskfixk._types import OK
 from riskfixk.cli.arguments import as_flag, given
 from riskfixk.cli.layout import Block
 from riskfixk.errors import RiskfixkError
 from riskfixk.estimation import Fit
 from riskfixk.reporting import formats, sheets
-from riskfixk.reporting.formats import Unit, percent
-from riskfixk.reporting.sheets import Column, Sheet, filled, key, numbers, spans
+from riskfixk.reporting.formats import Format, Unit, percent
+from riskfixk.reporting.sheets import Column, Sheet, filled, key, numbers, spans, words
 from riskfixk.reporting.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
 from riskfixk.tails.methods import POINT_METHODS
 from riskfixk.tails.query import INCOMPLETE_OPTIONS
@@ -38,12 +39,6 @@ class Aim:
     @property
     def cells(self) -> dict[str, float]:
         return self.arguments | ({"period": self.period} if self.period else {})
-
-    @property
-    def label(self) -> str:
-        if self.level is not None:
-            return percent(self.level)
-        return f"{self.period:,.6g} years" if self.period else f"h={self.h:.4g}"
 
     def __str__(self) -> str:
         if self.level is not None:
@@ -105,35 +100,34 @@ class Results:
         return dict([tables.popitem()]) if only_one else tables
 
     def remarks(self) -> list[str]:
-        rows = pd.concat(self.estimates.values())
-        return sheets.remarks(rows["method"], rows["note"])
+        """Return the methods' cautions, and the reasons why some do not apply."""
+        rows = [
+            (f"{method} at {aim}", note)
+            for aim, table in self.estimates.items()
+            for method, note in zip(table["method"], table["note"], strict=True)
+        ]
+        return sheets.remarks(*zip(*rows, strict=True))
 
     def blocks(self) -> Iterator[Block | list[str]]:
         rows = _stacked(self.estimates)
-        yield [self._answer(aim, table.iloc[0]) for aim, table in self.estimates.items()]
+        show = self.unit.format_for(rows["VaR"].fillna(rows["VaR_low"]))
+        yield [_answer(aim, table.iloc[0], show) for aim, table in self.estimates.items()]
         if rows["method"].nunique() == 1:
-            yield self._sheet("", rows, _aim_columns(rows), [aim.label for aim in self.estimates])
+            status = [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
+            yield Sheet("", [*_aim_columns(rows), *self._columns(rows, show), *status])
         else:
             for aim, table in self.estimates.items():
-                yield self._sheet(
-                    f"At {aim}", table, [key("Method", table["method"])], table["method"]
-                )
+                columns = [key("Method", table["method"]), *self._columns(table, show)]
+                yield Sheet(f"At {aim}", columns, sheets.remarks(table["method"], table["note"]))
         for aim, table in self.across_k.items():
             title = f"{table['method'].iloc[0]} at {aim}, across k"
-            yield self._sheet(title, table, [], [f"k={k}" for k in table["k"]])
+            notes = sheets.remarks((f"k={k}" for k in table["k"]), table["note"])
+            yield Sheet(title, self._columns(table, show), notes)
         if self.fits:
             yield self._fit_sheet()
         yield self._legend(rows)
 
-    def _answer(self, aim: Aim, row: "pd.Series[Any]") -> str:
-        show = self.unit.format_for([row["VaR"], row["VaR_low"]])
-        found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
-        if not found and pd.notna(row["VaR_low"]):
-            found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
-        return f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}."
-
-    def _sheet(self, title: str, table: pd.DataFrame, keys: list[Column], names: Any) -> Sheet:
-        show = self.unit.format_for(table["VaR"].fillna(table["VaR_low"]))
+    def _columns(self, table: pd.DataFrame, show: Format) -> list[Column]:
         bound, share = self.args.bound, percent(self.args.confidence)
         columns = [numbers("k", table["k"])]
         for name in ("VaR", "ES"):
@@ -144,7 +138,7 @@ class Results:
                 if bound
                 else spans(f"{share} interval", low, high, show),
             ]
-        return Sheet(title, [*keys, *filled(*columns)], sheets.remarks(names, table["note"]))
+        return filled(*columns)
 
     def _legend(self, rows: pd.DataFrame) -> str:
         count, args = len(self.losses), self.args
@@ -198,8 +192,9 @@ class Results:
                 yield partial(_diagnostic, self.losses, kind, options)
                 continue
             for aim, table in (across_k if kind == "sensitivity" else self.estimates).items():
-                about = {"kind": kind, "measure": measure, "aim": str(aim), "unit": self.unit}
-                yield partial(draw_table, table=table, confidence=args.confidence, **about)
+                yield partial(
+                    draw_table, table, kind, measure, str(aim), args.confidence, self.unit
+                )
 
     def _diagnostic_options(self, kind: str) -> dict[str, Any]:
         if "method" not in DIAGNOSTICS[kind]:
@@ -209,6 +204,13 @@ class Results:
             if name in POINT_METHODS and POINT_METHODS[name].fit and pd.notna(k):
                 return options | {"method": name} | fit_options(self.args, name, k)
         return options | given(self.args, "k", "n", "threshold", "xi_range")
+
+
+def _answer(aim: Aim, row: "pd.Series[Any]", show: Format) -> str:
+    found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
+    if not found and pd.notna(row["VaR_low"]):
+        found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
+    return f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}."
 
 
 def _diagnostic(losses: "pd.Series[float]", kind: str, options: dict[str, Any], ax: Any) -> None:
@@ -222,7 +224,7 @@ def _stacked(tables: Mapping[Aim, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _aim_columns(rows: pd.DataFrame) -> list[Column]:
-    shows: dict[str, tuple[str, formats.Format]] = {
+    shows: dict[str, tuple[str, Format]] = {
         "period": ("Return period", lambda years: f"{years:,.6g} years"),
         "level": ("Level", percent),
         "h": ("h", "{:.4g}".format),

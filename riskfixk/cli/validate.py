@@ -1,8 +1,9 @@
 """``riskfixk validate``: test somebody else's VaR and ES against their P&L."""
 
 import re
+import unicodedata
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,7 @@ from riskfixk.cli.inputs import FILE_UNIT, announced, read_options
 from riskfixk.cli.layout import Block
 from riskfixk.cli.output import Output
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.terminal import counted
+from riskfixk.files.terminal import counted, quoted
 from riskfixk.reporting import Backtest, backtest, findings, formats, regulation
 from riskfixk.reporting.context import Context
 from riskfixk.validation import from_desk_file
@@ -29,7 +30,10 @@ def run(args: Namespace, console: Console) -> int:
     results.check_request(args, output)
     columns = _columns(args)
     names = [columns[role] for role in ("desk", "method") if role in columns]
-    frame = announced(files.load_table(args.file, read_options(args), text=names), console)
+    reading = files.load_table(args.file, read_options(args), text=names)
+    frame = announced(reading, console)
+    if args.date_column is not None:  # which may be a position
+        columns.setdefault("date", reading.date_column or args.date_column)
     options = given(args, "level", "sign", "shift", "pnl", "reference", "calendar")
     if args.calendar not in (None, "weekdays"):
         options["calendar"] = files.read_dates(args.calendar, _date_options(args))
@@ -41,6 +45,7 @@ def run(args: Namespace, console: Console) -> int:
         how = " The option for that is --map ROLE=NAME." * bool(re.search(r"\b[Mm]ap ", str(error)))
         raise RiskfixkError(f"{error}{how}") from None
     console.note(desks.notes)
+    _warn_of_lookalikes(desks.forecasts["asset"].unique(), console)
     result = backtest(desks.forecasts, **given(args, *results.TESTING_OPTIONS))
     console.note(result.notes)
 
@@ -54,7 +59,7 @@ def run(args: Namespace, console: Console) -> int:
 
 def _columns(args: Namespace) -> dict[str, str]:
     """Return the column that the user named for each role."""
-    columns = {"date": args.date_column} if args.date_column else {}
+    columns: dict[str, str] = {}
     for pair in args.map or ():
         role, equals, header = pair.partition("=")
         if not (role and equals and header):
@@ -66,6 +71,20 @@ def _columns(args: Namespace) -> dict[str, str]:
             )
         columns[role] = header
     return columns
+
+
+def _warn_of_lookalikes(desks: Iterable[object], console: Console) -> None:
+    """Point out a slip in a desk's name, which would take its row out of the desk's count."""
+    spellings: dict[str, list[object]] = {}
+    for name in desks:
+        letters = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(name)).casefold())
+        spellings.setdefault(letters, []).append(name)
+    for names in spellings.values():
+        if len(names) > 1:
+            console.warn(
+                f"{formats.in_words(map(quoted, names))} are tested as separate desks. If they "
+                "are one, spell it the same way on every row."
+            )
 
 
 def _date_options(args: Namespace) -> files.ReadOptions:
@@ -87,7 +106,7 @@ def _waived(args: Namespace, desk_header: str | None, console: Console) -> Any:
             if table[desk].isna().any():
                 raise RiskfixkError(f"{reading.source}: a waiver names no desk. Fill it in.")
             console.note([f"Read {counted(len(table), 'waiver')}, each for the desk it names."])
-            return {name: rows[reading.date_column] for name, rows in table.groupby(desk)}
+            return {name: rows[reading.date_column] for name, rows in table.groupby(table[desk])}
         days = files.read_dates(path, options)
     console.note([f"Read {counted(len(days), 'waived date')}, for every desk."])
     return days

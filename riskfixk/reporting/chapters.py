@@ -18,14 +18,14 @@ _MOST_EXCEPTIONS = 250
 class Chapter:
     """One asset's rows of each table."""
 
+    unit: Unit
+    significance: float
     card: pd.DataFrame
     forecasts: pd.DataFrame
     tests: pd.DataFrame
     exceptions: pd.DataFrame
     light: pd.DataFrame
     comparison: pd.DataFrame
-    unit: Unit
-    significance: float
 
     @property
     def method(self) -> object:

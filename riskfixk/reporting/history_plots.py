@@ -33,11 +33,11 @@ def draw_forecasts(ax: Axes, rows: pd.DataFrame, unit: Unit, subject: str = "") 
     var, es = (-rows[name].where(np.isfinite(rows[name])).to_numpy() for name in ("VaR", "ES"))
     width = 0.7 if len(rows) > 1000 else 1.1
     entries: list[tuple[Any, str]] = [
-        (*ax.plot(days, outcome, color=GREY, linewidth=0.6 * width), "Outcome"),
-        (*ax.plot(days, var, color=BLUE, linewidth=width, zorder=3), "VaR"),
+        (ax.plot(days, outcome, color=GREY, linewidth=0.6 * width)[0], "Outcome"),
+        (ax.plot(days, var, color=BLUE, linewidth=width, zorder=3)[0], "VaR"),
     ]
     if not np.isnan(es).all():
-        entries.append((*ax.plot(days, es, color=PURPLE, linewidth=0.8 * width), "ES"))
+        entries.append((ax.plot(days, es, color=PURPLE, linewidth=0.8 * width)[0], "ES"))
     breached, waived = rows["exception"].to_numpy(), rows["waived"].to_numpy(bool)
     for marked, fill, label in ((~waived, RED, "Exceptions"), (waived, "white", "Waived")):
         if (chosen := breached & marked).any() or fill == RED:

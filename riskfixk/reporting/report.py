@@ -119,9 +119,9 @@ def _chapters(
     positions = [table.groupby("asset", observed=True).indices for table in tables]
     return [
         Chapter(
-            *(t.iloc[rows.get(asset, [])] for t, rows in zip(tables, positions, strict=True)),
             unit,
             result.settings.significance,
+            *(t.iloc[rows.get(asset, [])] for t, rows in zip(tables, positions, strict=True)),
         )
         for asset in assets
     ]

@@ -72,7 +72,7 @@ def plot_tail(
         table = tabulate(losses, confidence=confidence, **options)
         h, level = options.get("h"), options.get("level", 0.99)
         aim = f"the {formats.percent(level)} level" if h is None else f"h = {h:g}"
-        draw_table(ax := axes_or_new(ax), table, kind, measure, aim, confidence, unit)
+        draw_table(table, kind, measure, aim, confidence, unit, ax := axes_or_new(ax))
         return ax
 
     for name in options.keys() - DIAGNOSTICS[kind]:
@@ -99,13 +99,13 @@ def plot_tail(
 
 
 def draw_table(
-    ax: "Axes",
     table: pd.DataFrame,
     kind: str,
     measure: str,
     aim: str,
     confidence: float,
     unit: formats.Unit,
+    ax: "Axes",
 ) -> None:
     """Draw a table of `sensitivity` or of `compare`. ``aim`` is its level, in words."""
     from riskfixk.reporting import tail_plots

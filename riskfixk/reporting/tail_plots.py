@@ -24,7 +24,7 @@ def draw_sensitivity(
     k = table["k"].to_numpy(float, na_value=np.nan)
     point, low, high = _estimates(table, measure)
     bottom, top = _view(point, low, high)
-    entries: list[tuple[Any, str]] = [(*ax.plot(k, point, "o-", color=BLUE), measure)]
+    entries: list[tuple[Any, str]] = [(ax.plot(k, point, "o-", color=BLUE)[0], measure)]
     if not np.isnan(low).all():
         beyond = top - bottom  # infinite ends run off the plot
         ends = (np.clip(end, bottom - beyond, top + beyond) for end in (low, high))
@@ -46,7 +46,8 @@ def draw_comparison(
     left, right = _view(point, low, high)
     rows = np.arange(len(table))
     (dots,) = ax.plot(point, rows, "o", color=INK, markersize=5, zorder=3)
-    bars = ax.hlines(rows, *np.clip([low, high], left, right), BLUE, linewidth=3, alpha=0.6)
+    starts, stops = np.clip([low, high], left, right)
+    bars = ax.hlines(rows, starts, stops, BLUE, linewidth=3, alpha=0.6)
     for edge, cut, marker in ((left, low < left, "<"), (right, high > right, ">")):
         ax.plot(np.full(cut.sum(), edge), rows[cut], marker, color=BLUE, clip_on=False)
     for row in rows[~np.isfinite(point) & np.isnan(low)]:

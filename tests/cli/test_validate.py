@@ -96,3 +96,8 @@ def test_waivers_come_as_dates_or_as_a_file_for_all_desks_or_for_each(run):
     assert counts("all days.csv") == [5, 5]
     assert counts("each.csv") == [6, 4]
     assert run("validate desks.csv --waived each.csv --out each.csv").refused("also an input")
+
+
+def test_a_slip_in_a_desks_name_is_pointed_out(run):
+    desk(5).assign(desk=["rates."] + ["Rates"] * 249).to_csv("desk.csv")
+    assert '"rates." and "Rates" are tested as separate' in run(f"validate desk.csv {QUICK}").err
