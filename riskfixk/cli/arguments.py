@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Any, NoReturn
 
 # What a further value of a list looks like, as against a file name.
@@ -109,6 +110,11 @@ def day(text: str) -> str:
     """Let through only those spellings of a date that cannot be read in two ways."""
     if not re.fullmatch(rf"\d{{1,8}}|\d{{4}}-\d\d|{DATE}([ T][\d:]+)?", text):
         raise argparse.ArgumentTypeError(f"write {text!r} year first, such as 2018-12-31")
+    try:
+        if re.match(DATE, text):
+            date.fromisoformat(text[:10])
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"there is no such day as {text}") from None
     return text
 
 

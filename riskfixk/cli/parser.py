@@ -142,8 +142,8 @@ def _validate(parser: Parser) -> None:
     )
 
     add = parser.add_argument_group("how to take the file").add_argument
-    text = "of a VaR column that does not name it; otherwise, test this level alone"
-    add("--level", "--levels", type=number, help=text)
+    text = "of a VaR column that does not name it; otherwise, test these levels alone"
+    add("--levels", "--level", **NUMBERS, metavar="LEVEL", help=text)
     text = "how VaR is stored (default: recognized)"
     add("--sign", choices=("positive", "negative"), help=text)
     add("--shift", **COUNT, help="1 if each VaR is dated the day it was computed")

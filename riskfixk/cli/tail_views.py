@@ -102,7 +102,7 @@ class Results:
     def remarks(self) -> list[str]:
         """Return the methods' cautions, and the reasons why some do not apply."""
         rows = [
-            (f"{method} at {aim}", note)
+            (f"{method} at {aim}" if len(self.estimates) > 1 else method, note)
             for aim, table in self.estimates.items()
             for method, note in zip(table["method"], table["note"], strict=True)
         ]
@@ -132,11 +132,12 @@ class Results:
         columns = [numbers("k", table["k"])]
         for name in ("VaR", "ES"):
             low, high = table[f"{name}_low"], table[f"{name}_high"]
+            lead = share if table[name].notna().any() else f"{name}, {share}"
             columns += [
                 numbers(name, table[name], show),
-                numbers(f"{share} {bound} bound", low if bound == "lower" else high, show)
+                numbers(f"{lead} {bound} bound", low if bound == "lower" else high, show)
                 if bound
-                else spans(f"{share} interval", low, high, show),
+                else spans(f"{lead} interval", low, high, show),
             ]
         return filled(*columns)
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from riskfixk import files
+from riskfixk._checks import check_level
 from riskfixk.cli import results
 from riskfixk.cli.arguments import DATE, given
 from riskfixk.cli.console import Console
@@ -34,7 +35,9 @@ def run(args: Namespace, console: Console) -> int:
     frame = announced(reading, console)
     if args.date_column is not None:  # which may be a position
         columns.setdefault("date", reading.date_column or args.date_column)
-    options = given(args, "level", "sign", "shift", "pnl", "reference", "calendar")
+    options = given(args, "sign", "shift", "pnl", "reference", "calendar")
+    if len(args.levels or ()) == 1:
+        options["level"] = args.levels[0]
     if args.calendar not in (None, "weekdays"):
         options["calendar"] = files.read_dates(args.calendar, _date_options(args))
     if args.waived is not None:
@@ -46,7 +49,9 @@ def run(args: Namespace, console: Console) -> int:
         raise RiskfixkError(f"{error}{how}") from None
     console.note(desks.notes)
     _warn_of_lookalikes(desks.forecasts["asset"].unique(), console)
-    result = backtest(desks.forecasts, **given(args, *results.TESTING_OPTIONS))
+    result = backtest(
+        _at_levels(desks.forecasts, args.levels), **given(args, *results.TESTING_OPTIONS)
+    )
     console.note(result.notes)
 
     context = Context(unit=formats.PERCENT if args.percent else FILE_UNIT, noun="desk")
@@ -71,6 +76,15 @@ def _columns(args: Namespace) -> dict[str, str]:
             )
         columns[role] = header
     return columns
+
+
+def _at_levels(table: pd.DataFrame, levels: list[float] | None) -> pd.DataFrame:
+    if levels is None:
+        return table
+    wanted, found = [round(check_level(level), 12) for level in levels], table["level"].unique()
+    for level in set(wanted) - set(found):
+        raise RiskfixkError(f"The file has no VaR at {level:g}, only {formats.in_words(found)}.")
+    return table[table["level"].isin(wanted)]
 
 
 def _warn_of_lookalikes(desks: Iterable[object], console: Console) -> None:

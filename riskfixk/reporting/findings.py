@@ -87,11 +87,14 @@ def rivals_sentence(result: Evaluation, card: pd.DataFrame) -> str:
     sentence = f"The {len(rows)} methods at {percent(level)}: {tally(rows['verdict'], VERDICTS)}."
     clustered = (rows["Cluster p"] <= result.settings.significance / 3).sum()
     # Only in our own tables are the methods known to share one filter.
-    if 2 * clustered > len(rows) and "model" in result.forecasts.attrs.get("riskfixk", {}):
+    model = result.forecasts.attrs.get("riskfixk", {}).get("model")
+    if 2 * clustered > len(rows) and model:
         sentence += (
             f" Exceptions cluster for {clustered} of them, which points to the volatility model "
             "that they share."
         )
+        if "GJR" not in model and "EGARCH" not in model:
+            sentence += ' An asymmetric one (volatility="gjr") may do better.'
     return sentence
 
 

@@ -93,6 +93,7 @@ def test_a_range_may_start_with_a_minus(values):
         ("forecast one.csv", "too short"),
         ("forecast one.csv --value -5", "above zero"),
         ("forecast one.csv --end 01/02/2023", "year first"),
+        ("forecast one.csv --end 2023-02-30", "no such day"),
         ("forecast one.csv --xi-range 0.5", "--xi-range must be two numbers"),
         (f"forecast one.csv {QUICK} --kind returns", "--kind prices"),
         (f"forecast one.csv {QUICK} --kind levels --value 100", "Leave --value out"),

@@ -101,3 +101,10 @@ def test_waivers_come_as_dates_or_as_a_file_for_all_desks_or_for_each(run):
 def test_a_slip_in_a_desks_name_is_pointed_out(run):
     desk(5).assign(desk=["rates."] + ["Rates"] * 249).to_csv("desk.csv")
     assert '"rates." and "Rates" are tested as separate' in run(f"validate desk.csv {QUICK}").err
+
+
+def test_levels_choose_among_the_files(run):
+    desk(5).assign(var_975=9.0, var_95=8.0).to_csv("desk.csv")
+    for flags, levels in (("--level 0.95", [0.95]), ("--levels 0.975 0.99", [0.975, 0.99])):
+        assert run(f"validate desk.csv {COUNTS} {flags}").csv["level"].tolist() == levels
+    assert run("validate desk.csv --levels 0.9 0.99").refused("no VaR at 0.9")
