@@ -13,7 +13,15 @@ from riskfixk.files.layout import Column, Table, choices
 from riskfixk.files.numerals import is_numeric
 from riskfixk.files.options import option
 from riskfixk.files.terminal import listed, quoted
-from riskfixk.files.vocabulary import CALENDAR_PARTS, LOG, TICKER, Role, role_of, words
+from riskfixk.files.vocabulary import (
+    CALENDAR_PARTS,
+    LOG,
+    TICKER,
+    Role,
+    names_field_alone,
+    role_of,
+    words,
+)
 
 PRICES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE)
 _PREFERENCE = (*PRICES, Role.RETURN, Role.PNL, Role.RATE, Role.LOSS)
@@ -105,6 +113,11 @@ def best_columns(
             if role is Role.PRICE and unknown and (close := close_by_shape(table, columns, dates)):
                 return [close]
             found = _plainest(found)
+            if len(found) == 1 and unknown and _may_be_a_name(found[0], columns):
+                table.remarks.warnings.append(
+                    f"Only {quoted(found[0].title)} was read, as its header names a price. If "
+                    f"{choices(unknown)} are assets too, name them all in {option('column')}."
+                )
             return _with_other_assets(found, columns) if role in PRICES else found
     found = sorted([*unknown, *by_role[Role.VALUE]], key=lambda column: column.position)
     if not found and [column.role for column in columns] == [Role.CHANGE]:
@@ -158,11 +171,19 @@ def _as_assets(columns: Sequence[Column], unknown: list[Column]) -> list[Column]
             continue
         # "Gold Price" is an asset among a few others; "Close Brothers" only among many.
         is_name = bool(_own_words(column.name)) and (role is Role.PRICE or len(unknown) >= 8)
+        # In a script without spaces, the word for price is part of the name.
+        is_name |= len(unknown) >= 8 and _may_be_a_name(column, columns)
         is_asset = role is Role.RATE or (role in PRICES and (is_ticker or is_name))
         if len(unknown) < 2 or not is_asset:
             return []
         assets.append(column)
     return assets
+
+
+def _may_be_a_name(column: Column, columns: Sequence[Column]) -> bool:
+    is_longer = len(words(column.name)) == 1 or bool(_own_words(column.name))
+    is_price = column.role in PRICES
+    return is_price and is_longer and not (names_field_alone(column.name) or _is_bar_file(columns))
 
 
 def _own_words(name: str) -> list[str]:

@@ -201,6 +201,11 @@ def role_of(header: str) -> Role:
     return Role.CHANGE if role is Role.UNKNOWN and "+/-" in header else role
 
 
+def names_field_alone(header: str) -> bool:
+    """Tell whether a header is a field's name and nothing more, unlike "Close Brothers"."""
+    return any(terms.match(header) for terms, _ in _ROLES)
+
+
 def suggests_rate(header: str) -> bool:
     """Tell whether a header names a maturity or a rate, as those of yields do."""
     return bool(_TENOR.search(header)) or not {"rate", "taux", "tasa"}.isdisjoint(words(header))

@@ -252,6 +252,7 @@ def test_panel(market, name):
         ["NA", "007", "=cmd", "<b>"],
         ["LOW", "HD"],
         ["Close Brothers", *"ABCDEFGHI"],
+        ["日経平均株価", *"ABCDEFGHI"],
         ["World Net", "Open Text"],
     ],
 )
@@ -259,6 +260,12 @@ def test_assets_may_be_named_like_fields(market, stream, names):
     cells = ",".join(["{c}", "{x}"] * (len(names) // 2))
     text = f"Date,{','.join(names)}\n" + market.lines(f"{ISO},{cells}")
     assert list(load_returns(stream(text)).data.columns) == names
+
+
+def test_a_name_taken_for_the_price_among_few_assets_is_pointed_out(market, stream):
+    text = "Date,Barclays,Close Brothers,Lloyds\n" + market.lines(ISO + ",{x},{c},{x}")
+    [warning] = load_returns(stream(text)).warnings
+    assert "Barclays" in warning and "--column" in warning
 
 
 def test_tickers_beside_a_field_may_be_words_of_their_own(market, stream):
