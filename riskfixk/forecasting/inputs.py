@@ -176,7 +176,7 @@ def _numbers(name: str, column: "pd.Series[Any]") -> Floats:
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     present = column.dropna()
     if pd.api.types.infer_dtype(present) in _NUMBERS or present.empty:
-        return present.astype(np.float64).reindex(column.index).to_numpy(dtype=np.float64)
+        return np.asarray(present.astype(np.float64).reindex(column.index), dtype=np.float64)
     unreadable = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
     example = unreadable if len(unreadable) else present
     raise RiskfixkError(

@@ -124,8 +124,8 @@ def _task_days(scheme: Scheme, remote: bool) -> int:
     """Keep a task to a fraction of a second, so that work spreads evenly and stops promptly."""
     if scheme.model.engine == "arch":
         return 16 * scheme.refit
-    if scheme.expanding:
-        return 32
+    if scheme.expanding:  # each day has its own sample size, so days cannot be batched
+        return 16
     return scheme.block_days * (4 if remote else 1)
 
 

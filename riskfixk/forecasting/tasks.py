@@ -11,6 +11,10 @@ from riskfixk.forecasting.rows import Rows, forecast_rows
 from riskfixk.forecasting.workers import one_blas_thread
 from riskfixk.volatility.windows import Filtered, error_blocks, fitted_blocks, one_step
 
+# glibc hands freed memory back to the system until it has once seen a larger block come and go.
+# Without this, every block of days spends much of its time on fresh page faults.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 @dataclass(frozen=True)
 class Task:

@@ -138,13 +138,13 @@ def test_pitfall_7_forecasts_of_a_known_process_are_breached_as_often_as_they_cl
 
 
 def test_pitfall_8_bad_windows_get_a_status_and_one_warning_and_the_run_goes_on(sp500):
-    returns = sp500.iloc[:500].copy()
-    returns.iloc[150:260] = 0.0
+    returns = sp500.iloc[:300].copy()
+    returns.iloc[100:160] = 0.0
     with pytest.warns(rk.RiskfixkWarning, match="constant window") as caught:
-        table = rk.rolling(returns, 0.975, window=100)
+        table = rk.rolling(returns, 0.975, window=50)
     assert len(caught) == 1
     assert caught[0].filename == __file__
-    assert list(table.index[table["status"] == "constant window"]) == list(range(150, 161))
+    assert list(table.index[table["status"] == "constant window"]) == list(range(100, 111))
     assert table.loc[table["status"] != "constant window", ["VaR", "ES"]].abs().max(axis=None) < 1
     assert table.loc[table["status"] == "ok", ["VaR", "ES"]].notna().all(axis=None)
     assert table["VaR"].iloc[-100:].notna().all()

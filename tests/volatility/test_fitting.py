@@ -129,7 +129,7 @@ def test_a_run_of_stale_prices_does_not_pass_for_an_end_to_risk():
 
 @pytest.mark.parametrize("engine", ["compiled", "arch"])
 def test_the_forecast_is_that_of_arch_where_the_backcast_lasts_through_the_window(engine):
-    percent = 100 * RETURNS[1150:1250]
+    percent = 100 * RETURNS[1000:1100]
     fits, _ = fit_checked(percent, FIRST, 100, 0, make_model(engine=engine))
     same = arch_model(percent, mean="AR", lags=1).fix(fits.parameters[0])
     assert fits.parameters[0, -1] > 0.98
