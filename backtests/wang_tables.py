@@ -6,6 +6,7 @@ of an exceedance less h / n, in percentage points; ES bias is the mean error.
 
 import argparse
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 
 import riskfixk as rk
 from backtests.laws import LOGNORMAL, NORMAL, PARETO, STUDENT_T, Law
-from riskfixk._types import Floats
+from riskfixk._types import Bools, Floats
 
 N, K = 250, 20
 LAWS = (PARETO, NORMAL, LOGNORMAL, STUDENT_T)
@@ -98,16 +99,21 @@ def reproduce(columns: tuple[Column, ...], draws: int) -> pd.DataFrame:
     )
 
 
+def _groups_by_count(law: Law, limit: float, draws: int) -> Iterator[tuple[int, Bools, Floats]]:
+    """Yield each number of values above the limit, which draws have it, and what they show."""
+    top = largest(law, K + 5 * CENSORED, draws)
+    counts = (top > limit).sum(axis=0)
+    for m in np.unique(counts):
+        yield m, counts == m, top[m : m + K, counts == m]
+
+
 def _censored_at_a_fixed_value(law: Law, target: str, h: float, draws: int) -> dict[str, Floats]:
     """Censor where five values are expected above. How many are varies, as in real data."""
     limit = law.quantile(CENSORED / N)
-    top = largest(law, K + 5 * CENSORED, draws)
-    counts = (top > limit).sum(axis=0)
     results = {"unknown": np.empty(draws), "known": np.empty(draws)}
-    for m in np.unique(counts):
-        seen = top[m : m + K, counts == m]
-        results["unknown"][counts == m] = estimates(seen, target, h, censored=m)
-        results["known"][counts == m] = estimates(seen, target, h, censored=m, censored_at=limit)
+    for m, which, seen in _groups_by_count(law, limit, draws):
+        results["unknown"][which] = estimates(seen, target, h, censored=m)
+        results["known"][which] = estimates(seen, target, h, censored=m, censored_at=limit)
     return results
 
 
@@ -137,6 +143,20 @@ def known_values(draws: int) -> pd.DataFrame:
     return pd.DataFrame(rows).sort_values(["target", "h", "case"], kind="stable")
 
 
+def censored_coverage(draws: int) -> pd.DataFrame:
+    """Return the coverage of the 95% LR interval for VaR at h = 0.5, censored at a fixed value."""
+    rows = []
+    for law in LAWS:
+        limit, truth = law.quantile(CENSORED / N), law.quantile(0.5 / N)
+        covered = 0
+        for m, _, seen in _groups_by_count(law, limit, draws):
+            with warnings.catch_warnings(action="ignore", category=rk.RiskfixkWarning):
+                ends = rk.interval(seen, 1 - 0.5 / N, k=K, n=N, censored=m, censored_at=limit)
+            covered += np.sum((ends.low <= truth) & (truth <= ends.high))
+        rows.append({"law": law.name, "coverage": covered / draws})
+    return pd.DataFrame(rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=20_000)
@@ -146,6 +166,7 @@ def main() -> None:
         print(reproduce(COLUMNS, options.draws).round(3).to_string(index=False))
     if options.part != "printed":
         print(known_values(options.draws // 2).round(3).to_string(index=False))
+        print(censored_coverage(options.draws // 4).to_string(index=False))
 
 
 if __name__ == "__main__":

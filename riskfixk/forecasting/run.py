@@ -156,7 +156,7 @@ class _Runner:
 
     def forecast(
         self, spans: list[Span], steps: dict[str, Filtered]
-    ) -> tuple[TableBuilder, dict[str, dict[str, float]]]:
+    ) -> tuple[TableBuilder, dict[str, diagnostics.Description]]:
         """Return the rows of every span, and the diagnostics of its last day."""
         builder, described = TableBuilder(spans, self.plan), {}
         stops = {span.asset.name: span.days.stop for span in spans}

@@ -83,10 +83,12 @@ def sum_up_statuses(table: pd.DataFrame) -> list[str]:
         return []
     reasons = some([f"{reason!r} ({count:,})" for reason, count in counts.items()])
     empty = int(table["VaR"].isna().sum())
+    methods = table.loc[table["status"] != OK, "method"].unique()
+    whose = f" ({', '.join(methods)})" if len(methods) < table["method"].nunique() else ""
     outcome = f"{empty:,} of them have no VaR" if empty else "All of them still have a VaR"
     return [
-        f'{counts.sum():,} of {len(table):,} forecasts have a status other than "ok": {reasons}. '
-        f"{outcome}; see the status column."
+        f'{counts.sum():,} of {len(table):,} forecasts{whose} have a status other than "ok": '
+        f"{reasons}. {outcome}; see the status column."
     ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskfixk._types import Floats
-from riskfixk.forecasting.diagnostics import describe
+from riskfixk.forecasting.diagnostics import Description, describe
 from riskfixk.forecasting.plan import Plan
 from riskfixk.forecasting.rows import Rows, forecast_rows
 from riskfixk.forecasting.workers import one_blas_thread
@@ -55,7 +55,7 @@ def filter_task(task: Task) -> Filtered:
     return replace(steps, days=steps.days + task.origin)
 
 
-def forecast_task(task: Task) -> tuple[list[Rows], dict[str, float]]:
+def forecast_task(task: Task) -> tuple[list[Rows], Description]:
     """Return the rows of each block of days, and the filter diagnostics of the last day."""
     scheme = task.plan.scheme
     if task.steps is None:

@@ -41,9 +41,19 @@ def design_of(query: Query) -> Design:
             of_truncated_law=missing.of_truncated_law,
         )
     if missing.censored and missing.censored_at is not None:
-        # Exactly m values reach a known censoring value, so it stands in for the m-th largest.
-        return Design(query.k + 1, xi_range, censored=missing.censored - 1)
+        rank = _rank_of_limit(missing.censored, query.h)
+        return Design(query.k + 1, xi_range, censored=rank - 1)
     return Design(query.k, xi_range, censored=missing.censored)
+
+
+def _rank_of_limit(m: int, h: float) -> float:
+    """Return the rank at which a known censoring value joins the sample.
+
+    The limit is fixed and m is a Poisson count with some mean c. Below the limit, ranks are
+    exact, so it is the m-th largest. Far above it, exceedances scale with c / rank, whose mean
+    is one for the rank m + 1 and well above one for m. In between, we interpolate.
+    """
+    return m + round(max(1 - h / m, 0.0), 2)
 
 
 def _largest(samples: Samples, query: Query) -> Floats:

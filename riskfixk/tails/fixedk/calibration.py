@@ -48,7 +48,9 @@ class Table:
         parts = [self.kind, self.target, f"k={design.k}", "xi={!r}:{!r}".format(*design.xi_range)]
         incomplete = ("censored", "truncated", "known_ceiling", "of_truncated_law")
         parts += [
-            f"{field}={getattr(design, field)!r}" for field in incomplete if getattr(design, field)
+            f"{field}={getattr(design, field):.10g}"
+            for field in incomplete
+            if getattr(design, field)
         ]
         parts += [f"confidence={confidence!r}" for confidence in self.confidences]
         return " ".join([*parts, f"h={h:.6g}"])

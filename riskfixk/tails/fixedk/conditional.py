@@ -25,7 +25,7 @@ def targets(nodes: Nodes, h: float, target: Target) -> Floats:
     return true_value(nodes.grid_xi, h, target)
 
 
-def _upper_gamma(shape: Floats, bound: Floats, rank: int) -> Floats:
+def _upper_gamma(shape: Floats, bound: Floats) -> Floats:
     """Return the regularized upper incomplete gamma function, skipping its flat ends."""
     shape, bound = np.broadcast_arrays(shape, bound)
     low, high = gammaincinv(shape.min(), 1e-13), gammainccinv(shape.max(), 1e-16)
@@ -40,7 +40,7 @@ def moment(nodes: Nodes, power: Floats | float, above: Floats | float = 0.0) -> 
     rank = nodes.design.rank
     exponent = np.reshape(power, (-1, 1))
     floor = nodes.floor[:, None]
-    share = _upper_gamma(rank + exponent, np.maximum(above, floor), rank)
+    share = _upper_gamma(rank + exponent, np.maximum(above, floor))
     free = poch(rank, exponent) * share / np.maximum(gammaincc(rank, floor), 1e-300)
     if not nodes.design.known_ceiling:
         return np.asarray(free)

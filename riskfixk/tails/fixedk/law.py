@@ -27,13 +27,13 @@ class Design:
 
     k: int
     xi_range: tuple[float, float] = DEFAULT_XI_RANGE
-    censored: int = 0
+    censored: float = 0  # fractional where a known limit stands in for the largest value
     truncated: float = 0.0  # the most values that are expected to have gone unrecorded
     known_ceiling: bool = False  # the truncation value is known
     of_truncated_law: bool = False
 
     @property
-    def rank(self) -> int:
+    def rank(self) -> float:
         """The rank of the smallest value used, counting the censored ones."""
         return self.k + self.censored
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import riskfixk as rk
+from riskfixk.tails.fixedk.batches import _rank_of_limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 
@@ -33,10 +35,17 @@ def test_censored_estimates_are_unbiased_and_their_interval_covers():
     assert 0.943 < np.mean((ends.low < TRUE_VAR) & (ends.high > TRUE_VAR)) < 0.975
 
 
-def test_a_known_censoring_value_counts_as_the_least_censored_loss():
+def test_a_known_limit_joins_the_sample_at_a_rank_that_suits_the_target():
     top = loss(arrivals(K + 1, draws=1))[:, 0]
     known = rk.estimate(top[1:-1], h=H, k=K - 1, censored=3, censored_at=top[0])
     assert known.var == rk.estimate(top[:-1], h=H, k=K, censored=2).var
+
+    # With the shape known, an estimate beyond the limit is exceeded h c / rank times.
+    counts = np.arange(1, 60)
+    for mean in (3, 5, 12):
+        ranks = [_rank_of_limit(m, h=0.1) for m in counts]
+        assert stats.poisson.pmf(counts, mean) @ np.divide(mean, ranks) == pytest.approx(1, abs=0.2)
+    assert stats.poisson.pmf(counts, 5) @ (5 / counts) > 1.25
 
 
 def test_truncation_is_corrected_and_knowing_the_value_helps():
