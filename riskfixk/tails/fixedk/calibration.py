@@ -20,9 +20,30 @@ Kind = Literal["unbiased", "ratio", "optimal"]
 
 USUAL_CONFIDENCES = (0.8, 0.9, 0.95, 0.99)
 
-# Lattice steps in log h near the centre. Critical values change slowly.
-_STEPS: dict[Kind, float] = {"unbiased": 0.4, "ratio": 0.8, "optimal": 0.55}
-_WIDENING = 3.0  # beyond this distance from the centre, the steps grow in proportion
+
+@dataclass(frozen=True)
+class Lattice:
+    """Points in log h that are ``step`` apart near a centre, and further apart away from it."""
+
+    k_over_centre: float
+    step: float
+    widening: float  # beyond this distance from the centre, the steps grow in proportion
+
+    def index_of(self, h: float, k: float) -> float:
+        distance = math.log(self.k_over_centre * h / k)
+        return self.widening * math.asinh(distance / self.widening) / self.step
+
+    def h_at(self, index: float, k: float) -> float:
+        distance = self.widening * math.sinh(index * self.step / self.widening)
+        return k / self.k_over_centre * math.exp(distance)
+
+
+# Multipliers change fastest where h is small, and critical values where it nears k.
+_LATTICES: dict[Kind, Lattice] = {
+    "unbiased": Lattice(20, step=0.4, widening=3),
+    "ratio": Lattice(2.5, step=0.3, widening=1.2),
+    "optimal": Lattice(20, step=0.55, widening=3),
+}
 
 
 @dataclass(frozen=True)
@@ -35,13 +56,10 @@ class Table:
     confidences: tuple[float, ...] = ()
 
     def index_of(self, h: float) -> float:
-        """Return where ``h`` lies on the lattice, which is centred on k / 20."""
-        distance = math.log(20 * h / self.design.rank)
-        return _WIDENING * math.asinh(distance / _WIDENING) / _STEPS[self.kind]
+        return _LATTICES[self.kind].index_of(h, self.design.rank)
 
     def h_at(self, index: float) -> float:
-        distance = _WIDENING * math.sinh(index * _STEPS[self.kind] / _WIDENING)
-        return self.design.rank / 20 * math.exp(distance)
+        return _LATTICES[self.kind].h_at(index, self.design.rank)
 
     def name(self, h: float) -> str:
         design = self.design

@@ -126,10 +126,10 @@ def _null_draws(design: Design) -> list[tuple[Floats, list[tuple[Excesses, Fit]]
     """Draw at the top of the range of xi, where the test rejects most, and at two safeguards."""
     rng = np.random.default_rng([design.k, 0])
     low, high = design.xi_range
-    draws = max(affordable(design, 32_000), 8000)
+    draws = max(affordable(design, 60_000), 8000)
     chunk = max(12_800 // design.k, 32)
     result = []
-    for xi, count in ((high, draws), ((low + high) / 2, draws // 4), (low, draws // 8)):
+    for xi, count in ((high, draws), ((low + high) / 2, draws // 5), (low, draws // 5)):
         shapes = off_zero(np.full(chunk, xi))
         batches = [
             Excesses(design, draw(design, shapes, np.zeros(chunk), rng))
