@@ -38,11 +38,11 @@ class Lattice:
         return k / self.k_over_centre * math.exp(distance)
 
 
-# Multipliers change fastest where h is small, and critical values where it nears k.
+# The estimators change fastest where h is small, and the intervals where it nears k.
 _LATTICES: dict[Kind, Lattice] = {
     "unbiased": Lattice(20, step=0.4, widening=3),
     "ratio": Lattice(2.5, step=0.3, widening=1.2),
-    "optimal": Lattice(20, step=0.55, widening=3),
+    "optimal": Lattice(3, step=0.28, widening=1.5),
 }
 
 

@@ -29,7 +29,7 @@ _TARGETS: tuple[Target, ...] = ("var", "es")
 def shipped_range(kind: Kind, k: int) -> tuple[float, float]:
     """Return the least and the greatest h that the tables answer."""
     if k not in PAPER_GRID:  # the default rule climbs this high only for an h of this order
-        return k / 5, k * (0.52 if kind == "optimal" else 5 if k == LADDER[-1] else 1.3)
+        return k / 5, k * (0.52 if kind == "optimal" else 5 if k == LADDER[-1] else 2.6)
     return (math.exp(-5), k) if kind == "optimal" else (1e-4, 100.0 * k)
 
 

@@ -38,11 +38,12 @@ def test_the_default_rule():
     assert [default_k(n, n / 100, n) for n in (249, 250, 999, 1000)] == [20, 20, 50, 50]
     assert [default_k(1000, h, 1000) for h in (25.025, 50.05, 100.1)] == [50, 100, 200]
     assert default_k(None, 1, 10) == 10
+    assert default_k(1000, 500.5, 1000) == 500
 
 
 def test_default_and_grid_requests_never_wait(cache, monkeypatch):
     monkeypatch.setattr(store, "solve_rounded", lambda solve: pytest.fail("had to calibrate"))
-    for n in (30, 100, 249, 290, 500, 999, 2500, 10_000, 50_000):
+    for n in (30, 100, 249, 290, 500, 999, 2500, 3900, 9900, 50_000):
         for level in (0.5, 0.9, 0.95, 0.975, 0.99, 0.9987, 0.99999):
             h = (n + 1) * (1 - level)
             for k in {default_k(n, h, n), *(k for k in PAPER_GRID if h < 100 * k)}:
