@@ -145,7 +145,7 @@ def _connected(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise RiskfixkError("--scheduler needs Dask: pip install 'riskfixk[dask]'.") from None
+        raise RiskfixkError("--scheduler needs Dask: pip install 'dask[distributed]'.") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:

@@ -58,7 +58,8 @@ def _is_unique(k: Ints, p: float, low: Floats, median: Floats, high: Floats) -> 
     """Check the paper's Proposition 3, under which the bias-reduced ends exist and are unique."""
     nearest = np.minimum(1 - low / median, high / median - 1)
     needed = np.maximum(-np.log(p) / (1 - p * high), np.log(median) / nearest)
-    return (median > 1) & (p * high < 1) & (k > 2 / np.pi * np.maximum(needed, 1 - np.log(p)) ** 2)
+    enough = k > 2 / np.pi * np.maximum(needed, 1 - np.log(p)) ** 2
+    return np.asarray((median > 1) & (p * high < 1) & enough)
 
 
 def _reduce(t: Floats, bias: Floats, p: float) -> Floats:
@@ -67,7 +68,7 @@ def _reduce(t: Floats, bias: Floats, p: float) -> Floats:
         lambda log_r, rows: 1 + bias[rows] * log_r - t[rows] * np.exp(-log_r),
         np.array([np.minimum(np.log(t), 0) - 1, np.full(len(t), -np.log(p))]),
     )
-    return np.exp(log_root)
+    return np.asarray(np.exp(log_root))
 
 
 GARDES_MAISTRE = IntervalMethod(

@@ -124,7 +124,8 @@ class _Estimator:
             simulated = parameters[2] + parameters[1] * growth(parameters[0], draws)
             refitted = self.fitter(simulated, self._xi_range(query))
             covariance = np.cov(refitted[np.isfinite(refitted).all(axis=1)].T)
-        return Fitted(parameters, covariance, PARAMETERS[free], len(tops), status, blocks.size)
+        names = PARAMETERS[int(self.gumbel) :]
+        return Fitted(parameters, covariance, names, len(tops), status, blocks.size)
 
 
 def _method(name: str, estimator: _Estimator, *options: str) -> PointMethod:

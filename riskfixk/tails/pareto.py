@@ -42,9 +42,8 @@ def log_ratio_at(xi: ArrayLike, scales: ArrayLike) -> Floats:
 
 def growth_slope(xi: ArrayLike, log_ratio: ArrayLike) -> Floats:
     """Return the derivative of `growth` in xi."""
-    shape = away_from_zero(xi)
-    slope: Floats = (log_ratio * np.exp(shape * log_ratio) - growth(shape, log_ratio)) / shape
-    return slope
+    shape, u = away_from_zero(xi), np.asarray(log_ratio, dtype=np.float64)
+    return np.asarray((u * np.exp(shape * u) - growth(shape, u)) / shape)
 
 
 def away_from_zero(xi: ArrayLike) -> Floats:
@@ -68,7 +67,7 @@ def shape_from_moments(mean: Floats, mean_square: Floats) -> Floats:
     """Return the shape, from -1/2 to 1/2, of the Pareto law whose excess has these moments."""
     variance = np.maximum(mean_square - mean**2, 0)
     ratio = np.divide(mean**2, variance, out=np.full_like(mean, 2), where=variance > 0)
-    return np.maximum((1 - ratio) / 2, -0.5)
+    return np.asarray(np.maximum((1 - ratio) / 2, -0.5))
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,8 @@ def find_root(function: RowFunction, ends: Floats, values: Floats | None = None)
     at_a, at_b = (function(a, rows), function(b, rows)) if values is None else values
     going = ((at_a <= 0) & (at_b >= 0)) | ((at_a >= 0) & (at_b <= 0))
     for _ in range(_MAX_STEPS):
-        rows, a, b, at_a, at_b = (each[going] for each in (rows, a, b, at_a, at_b))
+        rows = rows[going]
+        a, b, at_a, at_b = (each[going] for each in (a, b, at_a, at_b))
         if not len(rows):
             break
         share = at_b / (at_b - at_a)

@@ -1,5 +1,7 @@
 """The reasons a tail method can attach to an answer, and what each means for the user."""
 
+import numpy as np
+
 from riskfixk._types import OK, Bools, Statuses
 
 ES_BELOW_VAR = "ES below VaR"
@@ -46,7 +48,7 @@ def explain(status: str) -> str:
     return f"{status}: {meaning}" if meaning else status
 
 
-def flag(statuses: Statuses, where: Bools | bool, reason: str) -> Statuses:
+def flag(statuses: Statuses, where: Bools | np.bool_ | bool, reason: str) -> Statuses:
     """Return ``statuses`` with ``reason`` set where it applies and no earlier reason stands."""
     flagged = statuses.copy()
     flagged[where & (statuses == OK)] = reason

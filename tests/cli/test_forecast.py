@@ -118,4 +118,4 @@ def test_scheduler_troubles_name_the_mend(run, prices, monkeypatch):
     assert run(line).refused("No Dask scheduler answers at cluster")
     assert run(f"{line} --jobs 2").refused("not both")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert run(line).refused("riskfixk[dask]")
+    assert run(line).refused("pip install 'dask[distributed]'")
