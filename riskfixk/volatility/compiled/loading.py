@@ -42,7 +42,7 @@ def _load() -> Callable[..., None]:
 def _compile(folder: Path | None) -> Callable[..., None]:
     if folder is None or not any(folder.rglob("*.nbc")):
         once = "once" if folder else "without a cache"
-        print(f"riskfixk: compiling the GARCH fit ({once}; a few seconds)", file=sys.stderr)
+        print(f"riskfixk: compiling the GARCH fit ({once}; about 20 seconds)", file=sys.stderr)
     # numba takes the folder from its configuration when the function is wrapped.
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
