@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskfixk import files
 from riskfixk._checks import check_level
+from riskfixk._wording import counted
 from riskfixk.cli import results
 from riskfixk.cli.arguments import DATE, given
 from riskfixk.cli.console import Console
@@ -17,7 +18,7 @@ from riskfixk.cli.inputs import FILE_UNIT, announced, read_options
 from riskfixk.cli.layout import Block
 from riskfixk.cli.output import Output
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.terminal import counted, quoted
+from riskfixk.files.terminal import quoted
 from riskfixk.reporting import Backtest, backtest, findings, formats, regulation
 from riskfixk.reporting.context import Context
 from riskfixk.validation import from_desk_file

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
 
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.bounds import Bounds, filled, locate
 from riskfixk.files.cells import Cell, as_text, is_date, is_missing, is_word
@@ -13,7 +14,7 @@ from riskfixk.files.containers import read_grid
 from riskfixk.files.grid import Grid, Row, spread
 from riskfixk.files.options import ReadOptions, Remarks, option
 from riskfixk.files.source import Content
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 from riskfixk.files.vocabulary import DATE, Role, role_of
 
 

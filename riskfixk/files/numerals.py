@@ -6,12 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from riskfixk._types import Bools, Floats
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import Numeral, Percentage, as_text, is_missing, is_number, numeral
 from riskfixk.files.grid import spread
 from riskfixk.files.layout import Column, Table
 from riskfixk.files.options import option
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.files.suspects import label
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 
 
 def portfolio(

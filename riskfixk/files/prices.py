@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from riskfixk._types import Bools
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import as_text, is_missing, numeral
 from riskfixk.files.kinds import (
@@ -14,7 +15,7 @@ from riskfixk.files.layout import Table
 from riskfixk.files.options import option
 from riskfixk.files.series import Asset
 from riskfixk.files.suspects import label
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 from riskfixk.files.vocabulary import Role
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._types import Floats
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.files.kinds import (
     DESCRIPTIONS,
@@ -26,7 +27,7 @@ from riskfixk.files.selection import PRICES
 from riskfixk.files.series import Asset, gather
 from riskfixk.files.source import Source, opened
 from riskfixk.files.suspects import label, placeholders, suspect_data, unusual_spacing
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 
 Wanted = str | int | Sequence[str | int] | None
 

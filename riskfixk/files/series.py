@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._types import Bools, Floats, Ints
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import as_text
 from riskfixk.files.dates import find_date_column, read_dates_of
@@ -21,7 +22,7 @@ from riskfixk.files.selection import (
     value_columns,
 )
 from riskfixk.files.suspects import label
-from riskfixk.files.terminal import counted, listed, quoted
+from riskfixk.files.terminal import listed, quoted
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.cells import Cell, as_text, is_missing
 from riskfixk.files.csv_tables import read_plain_csv, unguarded
@@ -21,7 +22,7 @@ from riskfixk.files.selection import value_columns
 from riskfixk.files.source import Content, Source, opened, refusing_damage
 from riskfixk.files.stored import read_stored
 from riskfixk.files.suspects import label, placeholders
-from riskfixk.files.terminal import counted, quoted
+from riskfixk.files.terminal import quoted
 from riskfixk.files.vocabulary import PERCENT, WEIGHT, Role, words
 
 _OWN_COLUMNS = {"date", "as_of", "asset", "method", "VaR", "status"}

@@ -8,6 +8,7 @@ from riskfixk._types import OK, Floats, Ints, Statuses
 from riskfixk.forecasting.plan import Plan
 from riskfixk.tails.base import Bounds, Points, Query, Samples, Target
 from riskfixk.tails.methods import interval_method, point_method
+from riskfixk.tails.pareto import log_ratio_at
 from riskfixk.volatility.windows import Filtered
 
 COMPUTED = ("VaR", "ES", "realized", "mu", "sigma", "k", "tail_shape", "tail_probability")
@@ -87,8 +88,7 @@ def _share_beyond(
         var, es, xi = points.var[rows], points.es[rows], points.xi[rows]
         with np.errstate(all="ignore"):
             scale = (es - var) * (1 - xi)
-            excess = (loss[rows] - var) / scale
-            exponent = np.where(xi == 0, excess, np.log1p(np.maximum(xi * excess, -1)) / xi)
+            exponent = log_ratio_at(xi, (loss[rows] - var) / scale)
             share = np.where((es > var) & (xi < 1) & np.isfinite(es), np.exp(-exponent), np.nan)
     capped: Floats = np.minimum(share, 1)
     return capped

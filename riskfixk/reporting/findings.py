@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from riskfixk.files.terminal import counted
+from riskfixk._wording import counted
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Unit, fixed, percent
 from riskfixk.reporting.outlook import leading

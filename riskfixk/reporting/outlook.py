@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from riskfixk._types import OK
-from riskfixk.files.terminal import counted
+from riskfixk._wording import counted
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.sheets import Sheet, filled, key, keys, numbers, spans, words

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from riskfixk.files.terminal import counted
+from riskfixk._wording import counted
 from riskfixk.reporting import formats
 from riskfixk.reporting.findings import ZONES, tally
 from riskfixk.reporting.formats import Unit, fixed

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.terminal import counted
 from riskfixk.forecasting.diagnostics import filter_diagnostics
 from riskfixk.reporting import findings, formats, regulation
 from riskfixk.reporting.context import Context, filter_sheet, provenance_sheet

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._types import Floats
-from riskfixk.validation.record import Record, counted, joined
+from riskfixk._wording import counted
+from riskfixk.validation.record import Record, joined
 from riskfixk.validation.regulatory import YEAR
 
 

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import pandas as pd
 
 from riskfixk._checks import check_count, check_level
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.validation import cells, signs
 from riskfixk.validation.headers import Role, find_roles, listed
-from riskfixk.validation.record import counted
 from riskfixk.validation.table import tidy, with_index_as_columns, with_options
 
 _FRTB_ES_LEVEL = 0.975

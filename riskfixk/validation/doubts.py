@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from riskfixk.validation.record import counted
+from riskfixk._wording import counted
 from riskfixk.validation.schedule import describe, series_numbers
 from riskfixk.validation.signs import implausible
 

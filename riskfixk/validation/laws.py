@@ -9,6 +9,7 @@ from scipy import special
 
 from riskfixk._types import Bools, Floats
 from riskfixk.errors import RiskfixkError
+from riskfixk.tails.pareto import growth, log_ratio_at
 from riskfixk.validation.paths import Paths
 from riskfixk.validation.record import Record
 
@@ -83,8 +84,7 @@ class Tail:
         record, log_share = self.record, np.log(paths.share)
         if self.reference is None:
             xi = record.column("tail_shape")[paths.day]
-            xi[np.abs(xi) < 1e-12] = 1e-12
-            excess = (1 - xi) * np.expm1(-xi * log_share) / xi
+            excess = (1 - xi) * growth(xi, -log_share)
         else:
             excess = np.interp(log_share, *_excess_curve(self.reference, record.p))
         return np.asarray((record.es - record.var)[paths.day] * excess)
@@ -96,10 +96,7 @@ class Tail:
         result = np.full(len(days), np.nan)
         if self.reference is None:
             xi = record.column("tail_shape")[days]
-            xi[np.abs(xi) < 1e-12] = 1e-12
-            with np.errstate(divide="ignore"):  # a loss past the end of a bounded tail has none
-                logs = np.log1p(np.maximum(xi * excess / (1 - xi), -1))
-            result[days] = record.p * np.exp(-logs / xi)
+            result[days] = record.p * np.exp(-log_ratio_at(xi, excess / (1 - xi)))
         else:
             z = self.reference.isf(record.p) + excess * self.reference.mean_excess(record.p)
             result[days] = self.reference.sf(z)

@@ -32,10 +32,6 @@ def joined(*notes: str) -> str:
     return "; ".join(note for note in notes if note)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 @dataclass(frozen=True, eq=False)
 class Record:
     """The rows of a cleaned forecast table that share an asset, a method and a level."""

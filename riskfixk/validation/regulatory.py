@@ -10,7 +10,8 @@ from scipy import special
 
 from riskfixk._checks import check_count, check_level
 from riskfixk._types import Bools, Floats, Ints
-from riskfixk.validation.record import Record, counted, joined
+from riskfixk._wording import counted
+from riskfixk.validation.record import Record, joined
 
 YEAR = 250
 _ZONES = np.array(["green", "amber", "red"], dtype=object)

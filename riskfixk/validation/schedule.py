@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.validation import cells
-from riskfixk.validation.record import KEY, counted
+from riskfixk.validation.record import KEY
 
 FORECAST_COLUMNS = ["VaR", "ES", "mu", "sigma", "tail_shape"]
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from riskfixk._types import Bools, Floats
+from riskfixk._wording import counted
 from riskfixk.validation.coverage import chi2_sf
 from riskfixk.validation.laws import Tail
 from riskfixk.validation.paths import (
@@ -17,7 +18,7 @@ from riskfixk.validation.paths import (
     shuffled,
     simulated_pvalue,
 )
-from riskfixk.validation.record import Outcome, Record, counted, joined, undefined
+from riskfixk.validation.record import Outcome, Record, joined, undefined
 
 _ACERBI_SZEKELY = ("z1", "z2", "minimally_biased", "minimally_biased_absolute")
 _NOLDE_ZIEGEL = ("nolde_ziegel", "nolde_ziegel_one_sided", "nolde_ziegel_general")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from riskfixk._types import Floats
+from riskfixk._wording import counted
 from riskfixk.validation.coverage import chi2_sf
 from riskfixk.validation.laws import tail_probabilities
 from riskfixk.validation.paths import (
@@ -17,7 +18,7 @@ from riskfixk.validation.paths import (
     shifted,
     simulated_pvalue,
 )
-from riskfixk.validation.record import Outcome, Record, counted, joined, undefined
+from riskfixk.validation.record import Outcome, Record, joined, undefined
 from riskfixk.validation.shortfall import left_out
 
 LAGS = 5

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._checks import check_level
+from riskfixk._wording import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.validation import cells, schedule
 from riskfixk.validation.laws import Reference
-from riskfixk.validation.record import KEY, counted
+from riskfixk.validation.record import KEY
 
 _NUMBERS = [
     *schedule.FORECAST_COLUMNS,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskfixk.validation.record import Outcome, Record, counted
+from riskfixk._wording import counted
+from riskfixk.validation.record import Outcome, Record
 
 _QUESTIONS = 3
 

@@ -1,7 +1,7 @@
 """The limit law of the k largest observations, and its VaR and ES.
 
-With g(u) = expm1(xi u) / xi and the points G_1 < G_2 < ... of a unit Poisson process, the
-largest observations behave like g(-log G_i), up to location and scale.
+With g(u) = expm1(xi u) / xi, which is `growth`, and the points G_1 < G_2 < ... of a unit Poisson
+process, the largest observations behave like g(-log G_i), up to location and scale.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from riskfixk._types import Floats
 from riskfixk.tails.base import DEFAULT_XI_RANGE, Target
+from riskfixk.tails.pareto import growth
 
 # A known truncation value further above the k-th largest than this many sample ranges says
 # only that it is far away.
@@ -47,14 +48,9 @@ def off_zero(xi: Floats) -> Floats:
     return np.where(np.abs(xi) < _NEAR_ZERO, _NEAR_ZERO, xi)
 
 
-def g(xi: Floats, u: Floats | float) -> Floats:
-    """Return the generalized Pareto quantile that is exceeded with probability exp(-u)."""
-    return np.asarray(np.expm1(xi * u) / xi)
-
-
 def true_value(xi: Floats, h: Floats | float, target: Target) -> Floats:
     """Return the VaR or the ES of the limit law at ``h`` expected exceedances."""
-    var = g(xi, -np.log(h))
+    var = growth(xi, -np.log(h))
     return var if target == "var" else (var + 1) / (1 - xi)
 
 
@@ -89,7 +85,7 @@ def draw(design: Design, xi: Floats, lost: Floats, rng: np.random.Generator) -> 
     """Draw one sample for each ``xi``: k values in descending order, after any known ceiling."""
     gaps = rng.standard_exponential((len(xi), design.k))
     gaps[:, 0] += lost + rng.gamma(design.censored, size=len(xi))
-    top = g(xi[:, None], -np.log(np.cumsum(gaps, axis=1)))
+    top = growth(xi[:, None], -np.log(np.cumsum(gaps, axis=1)))
     if not design.known_ceiling:
         return top
     # A ceiling that cuts nothing off may lie anywhere above the sample.

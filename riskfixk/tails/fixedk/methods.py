@@ -176,13 +176,14 @@ def xi_evidence(samples: Samples, query: Query) -> Floats:
     # A truncated sample looks light-tailed whatever its law.
     below = np.inf if assumed.truncated else _REJECTS_BELOW
 
-    def compute(free: Fit, top: Floats) -> list[Floats]:
+    def compute(fitted: tuple[Excesses, Fit], top: Floats) -> list[Floats]:
+        _, free = fitted
         rise = _fit(assumed, top)[1].loss - free.loss
         needed = np.where(free.xi > assumed.xi_range[1], _REJECTS_ABOVE, below)
         return [np.where(rise > needed, free.xi, np.nan)]
 
     unknown = np.full(len(samples), np.nan)
-    return batch.run(_fit, lambda fitted, top: compute(fitted[1], top), [unknown], batch.top)[0]
+    return batch.run(_fit, compute, [unknown], batch.top)[0]
 
 
 def evidence_against_prior(samples: Samples, query: Query) -> Floats:

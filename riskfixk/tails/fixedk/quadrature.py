@@ -18,8 +18,9 @@ import numpy as np
 from scipy.special import betaincinv, gammaincc, gammainccinv, gammaincinv, gammaln
 
 from riskfixk._types import Bools, Floats, Ints
-from riskfixk.tails.fixedk.law import FARTHEST_CEILING, Design, g, nuisance_grid
+from riskfixk.tails.fixedk.law import FARTHEST_CEILING, Design, nuisance_grid
 from riskfixk.tails.fixedk.likelihood import Excesses
+from riskfixk.tails.pareto import growth
 
 _NEGLECTED = 1e-6  # probability left outside the nodes for truncated data
 
@@ -106,7 +107,7 @@ def _below_unknown_ceiling(design: Design, xi: float, lost: float) -> _Run:
     low, high = np.log(np.expm1(_log_range_bounds(k, lost)))
     step = 1 / math.sqrt(k + lost)
     u = np.logaddexp(0, np.arange(low, high + step, step))
-    s, floor = g(np.array(xi), u), lost * np.exp(u)
+    s, floor = growth(xi, u), lost * np.exp(u)
     jacobian = xi * u + np.log(-np.expm1(-u) * step)
     return s, (k - 2) * np.log(s) + jacobian + lost + np.log(gammaincc(k, floor)), floor
 
@@ -115,13 +116,13 @@ def _below_known_ceiling(design: Design, xi: float, lost: float) -> _Run:
     k = design.k
     step = 0.6 / math.sqrt(k + lost)
     if not lost:  # the ceiling is then log-uniform over its span and says nothing
-        low, high = np.log(g(np.array(xi), np.array(_log_range_bounds(k, 0.0))))
+        low, high = np.log(growth(xi, _log_range_bounds(k, 0.0)))
         span = math.log(FARTHEST_CEILING)
         log_s = np.arange(low, high + span, step)
         return np.exp(log_s), (k - 1) * log_s + math.log(step / span), np.zeros_like(log_s)
     low, high = np.log(lost + gammaincinv(k, np.array([_NEGLECTED, 1 - _NEGLECTED])))
     log_count = np.arange(low, high + step, step)
-    s, count = g(np.array(xi), log_count - math.log(lost)), np.exp(log_count)
+    s, count = growth(xi, log_count - math.log(lost)), np.exp(log_count)
     density = lost - count + k * log_count - gammaln(k)
     return s, (k - 1) * np.log(s) + density + math.log(step), count
 
