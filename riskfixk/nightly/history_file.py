@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 from riskfixk._storage import remove_leftovers
 from riskfixk._text import terminal_text
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.saving.companion import companion_of
+from riskfixk.files.saving.csv_format import side_file_of
 from riskfixk.files.saving.forecasts import read_forecasts, write_forecasts
 from riskfixk.files.saving.safe_writing import Target, check_output, check_room
 from riskfixk.nightly.night import Night, run_night
@@ -28,7 +28,7 @@ def update_file(
     inputs = list(inputs)
     target, format = check_history_path(path, inputs)
     with _turn(target, on_waiting):
-        for written in (target, companion_of(target)):
+        for written in (target, side_file_of(target)):
             remove_leftovers(written)  # of an update that was killed
         night = run_night(read_forecasts(target) if target.exists() else None, request)
         if night.run is not None:

@@ -1,22 +1,33 @@
-"""Result tables as CSV, and back. The file is a bare table, so that every program opens it."""
+"""Result tables as CSV, and back. The file is a bare table, so that every program opens it.
+
+Its metadata is in a side file, under the SHA-256 of the CSV. That file is written first, and keeps
+the entry of the CSV that is being replaced, so the pair agrees whenever a program is stopped.
+"""
 
 import codecs
 import csv
+import hashlib
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskfixk import schema
+from riskfixk._text import terminal_text
 from riskfixk.files.parsing.dates import DATE_UNIT
 from riskfixk.files.raw.limits import check_shape
 from riskfixk.files.raw.own_files import starts_like_ours
+from riskfixk.files.saving.metadata import Metadata
 from riskfixk.files.saving.values import restored, text_lines
 
 TEXT_COLUMNS = schema.names_of("text")
+SIDE_SUFFIX = ".riskfixk"
 
+_BLOCK_BYTES = 2**22
 _HEADER_BYTES = 65_536
 _FLAGS = {"True": True, "False": False, "": None}
 _DIGITS_OF_A_DATE = 8  # as in 20240131; shorter whole numbers count the rows of undated returns
@@ -140,3 +151,50 @@ def _by_name(name: str, cells: list[str]) -> "pd.Series[Any]":
     # CSV has offsets but no zones, so the local time is kept.
     local = pd.Series(cells, dtype=object).str.replace(_OFFSET, "", regex=True)
     return pd.to_datetime(local, format="ISO8601").dt.as_unit(DATE_UNIT)
+
+
+def side_file_of(csv_path: Path) -> Path:
+    """Return the place of a CSV's metadata."""
+    real = csv_path.resolve()
+    return real.with_name(real.name + SIDE_SUFFIX)
+
+
+def side_file_bytes(csv_path: Path, data: bytes, metadata: Metadata) -> bytes:
+    """Return the side file for a CSV that is about to hold ``data``."""
+    entries = {}
+    if csv_path.is_file() and (known := _entries(side_file_of(csv_path))):
+        with csv_path.open("rb") as stream:
+            before = _digest(iter(lambda: stream.read(_BLOCK_BYTES), b""))
+        if before in known:
+            entries[before] = known[before]
+    entries[_digest([data])] = metadata
+    return json.dumps(entries, indent=1).encode()
+
+
+def metadata_beside(csv_path: Path | None, data: bytes, warnings: list[str]) -> Metadata | None:
+    """Return the metadata that was saved with exactly this CSV, if there is one."""
+    if csv_path is None or not side_file_of(csv_path).is_file():
+        return None
+    side_file = side_file_of(csv_path)
+    metadata = _entries(side_file).get(_digest([data]))
+    if metadata is None:
+        warnings.append(
+            f"The table has changed since it was saved, so the settings in "
+            f"{terminal_text(side_file.name)} were not used. Delete that file if it is out of date."
+        )
+    return metadata
+
+
+def _entries(side_file: Path) -> dict[str, Metadata]:
+    try:
+        entries = json.loads(side_file.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return entries if isinstance(entries, dict) else {}
+
+
+def _digest(blocks: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for block in blocks:
+        digest.update(block.replace(b"\r", b""))  # Git and FTP change the ends of lines
+    return digest.hexdigest()

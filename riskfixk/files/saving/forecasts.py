@@ -10,7 +10,7 @@ from riskfixk.files.options import ReadOptions
 from riskfixk.files.other_tables import typed_table
 from riskfixk.files.raw.source import Source, opened
 from riskfixk.files.saving.csv_format import TEXT_COLUMNS
-from riskfixk.files.saving.heading import FORECASTS
+from riskfixk.files.saving.metadata import FORECASTS
 from riskfixk.files.saving.own_tables import exact_table
 from riskfixk.files.saving.safe_writing import Target, write_tables
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.raw.source import refusing_damage
-from riskfixk.files.saving.heading import (
+from riskfixk.files.saving.metadata import (
     FORECASTS,
     Meta,
     Tables,
     forecast_types,
-    heading_of,
+    metadata_of,
     table_from,
 )
 from riskfixk.files.saving.values import text_lines
@@ -31,10 +31,10 @@ def json_bytes(tables: Tables, meta: Meta = None) -> bytes:
 
 
 def _pieces(tables: Tables, meta: Meta) -> Iterator[bytes]:
-    heading = heading_of(tables, meta)
-    types = heading.pop("column_types")
+    metadata = metadata_of(tables, meta)
+    types = metadata.pop("column_types")
     yield b"{\n"
-    for key, value in heading.items():
+    for key, value in metadata.items():
         if key not in tables:
             yield f"  {_encode(key)}: {_encode(value)},\n".encode()
     for name, table in tables.items():

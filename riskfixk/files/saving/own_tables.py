@@ -4,10 +4,9 @@ import pandas as pd
 
 from riskfixk.files.options import AUTOMATIC, ReadOptions
 from riskfixk.files.raw.source import Content, refusing_damage
-from riskfixk.files.saving.companion import heading_beside
-from riskfixk.files.saving.csv_format import read_csv
-from riskfixk.files.saving.heading import forecast_types, with_attrs
+from riskfixk.files.saving.csv_format import metadata_beside, read_csv
 from riskfixk.files.saving.json_format import read_json
+from riskfixk.files.saving.metadata import forecast_types, with_attrs
 from riskfixk.files.saving.parquet_format import read_parquet
 from riskfixk.files.saving.xlsx_format import read_xlsx
 
@@ -34,9 +33,9 @@ def exact_table(content: Content, warnings: list[str]) -> pd.DataFrame | None:
         return read_xlsx(content.data)
     if content.form != "text":
         return None
-    heading = heading_beside(content.path, content.data, warnings)
-    if heading is None:
+    metadata = metadata_beside(content.path, content.data, warnings)
+    if metadata is None:
         return read_csv(content.data)
     with refusing_damage("file of settings beside the table"):
-        table = read_csv(content.data, forecast_types(heading))
-        return None if table is None else with_attrs(table, heading)
+        table = read_csv(content.data, forecast_types(metadata))
+        return None if table is None else with_attrs(table, metadata)

@@ -1,4 +1,4 @@
-"""One result table as Parquet, and back. The heading is in the file's metadata."""
+"""One result table as Parquet, and back. The metadata is in the file's footer."""
 
 import io
 import json
@@ -8,12 +8,12 @@ import pandas as pd
 from riskfixk.files.raw.own_files import HEADING_NAME
 from riskfixk.files.raw.parquet import parquet_forecasts
 from riskfixk.files.raw.source import refusing_damage
-from riskfixk.files.saving.heading import (
+from riskfixk.files.saving.metadata import (
     FORECASTS,
     Meta,
     check_version,
     forecast_types,
-    heading_of,
+    metadata_of,
     with_attrs,
 )
 from riskfixk.files.saving.values import type_name, type_named
@@ -26,7 +26,7 @@ def parquet_bytes(name: str, table: pd.DataFrame, meta: Meta = None) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    heading = json.dumps(heading_of({name: table}, meta))
+    metadata = json.dumps(metadata_of({name: table}, meta))
     table = table.rename(columns=str)
     table.attrs = {}
     for key, column in table.items():
@@ -35,7 +35,7 @@ def parquet_bytes(name: str, table: pd.DataFrame, meta: Meta = None) -> bytes:
         elif pd.api.types.infer_dtype(column).startswith("mixed"):  # a column has one type here
             table[key] = column.map(str, na_action="ignore")
     arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, HEADING_NAME: heading})
+    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, HEADING_NAME: metadata})
     # Looking for repeats among amounts takes half of the time, and finds none.
     repeating = [str(key) for key, dtype in table.dtypes.items() if dtype.kind != "f"]
     buffer = io.BytesIO()
@@ -49,11 +49,11 @@ def read_parquet(data: bytes) -> pd.DataFrame:
     if stored is None:
         return table
     with refusing_damage("Parquet file"):
-        heading = json.loads(stored)
-        check_version(heading)
-        if FORECASTS in heading["column_types"]:
+        metadata = json.loads(stored)
+        check_version(metadata)
+        if FORECASTS in metadata["column_types"]:
             # Parquet has no dates in whole seconds, and one kind of time zone.
-            for name, dtype in forecast_types(heading).items():
+            for name, dtype in forecast_types(metadata).items():
                 if dtype.kind == "M" and name in table and table[name].dtype != dtype:
                     table[name] = table[name].astype(dtype)
-        return with_attrs(table, heading)
+        return with_attrs(table, metadata)

@@ -15,10 +15,9 @@ from riskfixk.files.raw import limits
 from riskfixk.files.raw.own_files import starts_like_ours
 from riskfixk.files.raw.source import path_of
 from riskfixk.files.saving import xlsx_format
-from riskfixk.files.saving.companion import companion_bytes, companion_of
-from riskfixk.files.saving.csv_format import csv_bytes
-from riskfixk.files.saving.heading import FORECASTS, Meta, Tables, heading_of, own_attrs
+from riskfixk.files.saving.csv_format import csv_bytes, side_file_bytes, side_file_of
 from riskfixk.files.saving.json_format import json_bytes
+from riskfixk.files.saving.metadata import FORECASTS, Meta, Tables, metadata_of, own_attrs
 from riskfixk.files.saving.parquet_format import parquet_bytes
 
 Target = str | os.PathLike[str]
@@ -96,19 +95,19 @@ def write_tables(
     elif format == "json":
         _write(json_bytes(tables, meta), path, target)
     elif name == FORECASTS and not _is_stream(target):
-        _write_csv_with_heading(first, path, target, inputs)
+        _write_csv_with_metadata(first, path, target, inputs)
     else:
         _write(csv_bytes(first), path, target)
 
 
-def _write_csv_with_heading(
+def _write_csv_with_metadata(
     table: pd.DataFrame, path: Target, target: Path, inputs: list[object]
 ) -> None:
-    data, companion = csv_bytes(table), companion_of(target)
-    if _says_more_than_csv(table) or companion.exists():
-        check_output(companion, inputs)
-        heading = companion_bytes(target, data, heading_of({FORECASTS: table}))
-        _write(heading, companion, companion, like=target)
+    data, side_file = csv_bytes(table), side_file_of(target)
+    if _says_more_than_csv(table) or side_file.exists():
+        check_output(side_file, inputs)
+        metadata = side_file_bytes(target, data, metadata_of({FORECASTS: table}))
+        _write(metadata, side_file, side_file, like=target)
     _write(data, path, target)
     is_large = len(data) > limits.MAX_BYTES or len(table) > limits.MAX_ROWS
     if (is_large or table.size > limits.MAX_CELLS) and not starts_like_ours(data):

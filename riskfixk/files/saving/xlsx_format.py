@@ -1,4 +1,4 @@
-"""Result tables as a workbook, and back. A last sheet holds the heading."""
+"""Result tables as a workbook, and back. A last sheet holds the metadata."""
 
 import io
 import json
@@ -11,12 +11,12 @@ import pandas as pd
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.raw.own_files import HEADING_NAME
 from riskfixk.files.raw.xlsx import formulas_without_values, stored_values
-from riskfixk.files.saving.heading import (
+from riskfixk.files.saving.metadata import (
     FORECASTS,
     Meta,
     Tables,
     forecast_types,
-    heading_of,
+    metadata_of,
     table_from,
 )
 from riskfixk.files.saving.values import plain_values
@@ -34,7 +34,7 @@ def xlsx_bytes(tables: Tables, meta: Meta = None) -> bytes:
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
-    heading = json.dumps(heading_of(tables, meta))
+    metadata = json.dumps(metadata_of(tables, meta))
     book = Workbook(write_only=True)
     for name, table in tables.items():
         sheet = book.create_sheet(name)
@@ -46,8 +46,8 @@ def xlsx_bytes(tables: Tables, meta: Meta = None) -> bytes:
         for row in zip(*(_values(column) for _, column in table.items()), strict=True):
             sheet.append([_cell(sheet, value) for value in row])
     sheet = book.create_sheet(HEADING_NAME)
-    for start in range(0, len(heading), _CELL_LENGTH):
-        sheet.append([_cell(sheet, heading[start : start + _CELL_LENGTH])])
+    for start in range(0, len(metadata), _CELL_LENGTH):
+        sheet.append([_cell(sheet, metadata[start : start + _CELL_LENGTH])])
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
@@ -87,8 +87,8 @@ def read_xlsx(data: bytes) -> pd.DataFrame | None:
         text = "".join(str(row[0]) for row in _rows(book[HEADING_NAME]))
         if not text.startswith('{"format_version"'):
             return None
-        heading = json.loads(text)
-        forecast_types(heading)
+        metadata = json.loads(text)
+        forecast_types(metadata)
         if FORECASTS not in book.sheetnames:
             raise RiskfixkError(f'The sheet "{FORECASTS}" was renamed or removed. Put it back.')
         if formulas_without_values(book[FORECASTS]):
@@ -99,7 +99,7 @@ def read_xlsx(data: bytes) -> pd.DataFrame | None:
             for position, name in enumerate(header)
             if name is not None
         }
-        return table_from(columns, heading)
+        return table_from(columns, metadata)
 
 
 def _rows(sheet: Any) -> list[list[Any]]:

@@ -23,7 +23,7 @@ from riskfixk.files import (
     write_tables,
     write_text,
 )
-from riskfixk.files.saving import heading
+from riskfixk.files.saving import metadata
 
 SUFFIXES = ["csv", "json", "parquet", "xlsx"]
 NAMES = [
@@ -98,7 +98,7 @@ def test_files_of_format_version_1_still_open(suffix):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
-        patch.setattr(heading, "FORMAT_VERSION", heading.FORMAT_VERSION + 1)
+        patch.setattr(metadata, "FORMAT_VERSION", metadata.FORMAT_VERSION + 1)
         write_forecasts(example(), tmp_path / f"f.{suffix}")
     with pytest.raises(RiskfixkError, match="Upgrade riskfixk"):
         read_forecasts(tmp_path / f"f.{suffix}")

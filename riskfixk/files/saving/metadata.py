@@ -14,12 +14,12 @@ from riskfixk.files.saving.values import plain, restored, type_name, type_named
 FORMAT_VERSION = 2
 FORECASTS = "forecasts"  # the name of the table that `read_forecasts` reads
 
-Heading = dict[str, Any]
+Metadata = dict[str, Any]
 Meta = Mapping[str, object] | None
 Tables = Mapping[str, pd.DataFrame]
 
 
-def heading_of(tables: Tables, meta: Meta = None) -> Heading:
+def metadata_of(tables: Tables, meta: Meta = None) -> Metadata:
     """Describe these tables. ``meta`` has whatever else their writer wants to say."""
     types = {}
     for name, table in tables.items():
@@ -44,37 +44,37 @@ def own_attrs(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def check_version(heading: Heading) -> None:
+def check_version(metadata: Metadata) -> None:
     """Refuse a file from a later release, whose meaning this one may not know."""
-    if heading["format_version"] > FORMAT_VERSION:
+    if metadata["format_version"] > FORMAT_VERSION:
         raise RiskfixkError(
-            f"This file has format version {heading['format_version']}, and this riskfixk reads "
+            f"This file has format version {metadata['format_version']}, and this riskfixk reads "
             f"up to version {FORMAT_VERSION}. Upgrade riskfixk."
         )
 
 
-def forecast_types(heading: Heading) -> dict[str, Any]:
+def forecast_types(metadata: Metadata) -> dict[str, Any]:
     """Return the type of each column of the forecasts."""
-    check_version(heading)
-    tables = heading["column_types"]
+    check_version(metadata)
+    tables = metadata["column_types"]
     if FORECASTS not in tables:
         raise RiskfixkError(f"This file holds no forecasts, only {listed(tables)}.")
     return {column: type_named(name) for column, name in tables[FORECASTS].items()}
 
 
-def table_from(columns: Mapping[str, Sequence[Any]], heading: Heading) -> pd.DataFrame:
+def table_from(columns: Mapping[str, Sequence[Any]], metadata: Metadata) -> pd.DataFrame:
     """Return the forecast table of these plain values."""
-    types = forecast_types(heading)
+    types = forecast_types(metadata)
     typed = {
         name: restored(values, types[name]) if name in types else pd.Series(values)
         for name, values in columns.items()
     }
-    return with_attrs(pd.DataFrame(typed), heading)
+    return with_attrs(pd.DataFrame(typed), metadata)
 
 
-def with_attrs(table: pd.DataFrame, heading: Heading) -> pd.DataFrame:
+def with_attrs(table: pd.DataFrame, metadata: Metadata) -> pd.DataFrame:
     """Give a table the settings and other attributes that were saved with it."""
-    if heading.get("settings") is not None:
-        table.attrs[schema.SETTINGS_KEY] = heading["settings"]
-    table.attrs.update(heading.get("attrs", {}))
+    if metadata.get("settings") is not None:
+        table.attrs[schema.SETTINGS_KEY] = metadata["settings"]
+    table.attrs.update(metadata.get("attrs", {}))
     return table
