@@ -15,7 +15,7 @@ from scipy import stats
 
 import riskfixk as rk
 from backtests.laws import Law, from_scipy
-from riskfixk.tails.classical.peng_qi import data_tilting, likelihood_ratio
+from riskfixk.tails.classical.pareto_intervals import data_tilting, likelihood_ratio
 
 N = 1000
 CONFIDENCE = 0.9

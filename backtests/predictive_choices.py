@@ -12,8 +12,7 @@ import pandas as pd
 
 from backtests import markets
 from riskfixk.tails.base import Samples
-from riskfixk.tails.fixedk.likelihood import Excesses
-from riskfixk.tails.fixedk.limit_distribution import Design
+from riskfixk.tails.fixedk.limit_distribution import Design, Excesses
 from riskfixk.tails.fixedk.predictive import Predictor, flat_prior
 from riskfixk.tails.fixedk.quadrature import nodes_for, posterior
 from riskfixk.volatility.scheme import Scheme

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from riskfixk import backtest
-from riskfixk.validation.statistics.battery import ONE_DAY_TESTS
+from riskfixk.validation.verdict import ONE_DAY_TESTS
 
 DF = 5
 SHOCK = stats.t(DF, scale=np.sqrt(1 - 2 / DF))

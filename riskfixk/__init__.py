@@ -9,7 +9,6 @@ from riskfixk import datasets
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest, backtest
     from riskfixk.books import Book, book
     from riskfixk.estimation import (
         Estimate,
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
     from riskfixk.nightly import update
     from riskfixk.portfolios.join import portfolio
     from riskfixk.reporting import plot_tail
+    from riskfixk.validation import Backtest, backtest
 
 __version__ = "0.2.0"
 
@@ -65,7 +65,7 @@ __all__ = [
 
 # Loaded on first use, so that importing riskfixk costs little more than importing pandas.
 _HOMES = {
-    "backtesting": ("Backtest", "backtest"),
+    "validation": ("Backtest", "backtest"),
     "books": ("Book", "book"),
     "estimation": (
         "Estimate",

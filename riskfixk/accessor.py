@@ -8,7 +8,7 @@ import pandas as pd
 from riskfixk.schema import DEFAULT_LEVELS
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 
 @pd.api.extensions.register_series_accessor("riskfixk")
@@ -50,7 +50,7 @@ class RiskAccessor:
         The options are those of `riskfixk.rolling`. Unless ``methods`` is given, the two fixed-k
         methods are compared with the six benchmarks.
         """
-        from riskfixk.backtesting import backtest
         from riskfixk.tails.registry import DEFAULT_COMPARISON
+        from riskfixk.validation import backtest
 
         return backtest(self.rolling(levels, **{"methods": DEFAULT_COMPARISON, **options}))

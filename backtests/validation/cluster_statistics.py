@@ -12,9 +12,13 @@ import pandas as pd
 from scipy import signal
 
 from backtests.size_and_power import DESIGNS, SHOCK, markdown
-from riskfixk.validation.statistics.clustering import closeness
-from riskfixk.validation.statistics.duration import weibull_fit
-from riskfixk.validation.statistics.null_simulation import BacktestSettings, Days, Paths, shuffled
+from riskfixk.validation.statistics.coverage import closeness, weibull_fit
+from riskfixk.validation.statistics.null_simulation import (
+    BacktestSettings,
+    Days,
+    Histories,
+    shuffled,
+)
 
 THRESHOLD = 0.05 / 3
 WARM_UP = 250
@@ -92,7 +96,7 @@ def rejections(exceptions):
     rejected = np.zeros(len(CANDIDATES))
     for count in np.unique(counts[counts >= 2]):
         history, day = np.nonzero(exceptions[:, counts == count].T)
-        paths = Paths(Days.of(np.ones(days, bool)), history[-1] + 1, history, day, day * np.nan)
+        paths = Histories(Days.of(np.ones(days, bool)), history[-1] + 1, history, day, day * np.nan)
         for row, (statistic, null) in enumerate(
             zip(CANDIDATES.values(), nulls(days, count), strict=True)
         ):

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from backtests.size_and_power import SHOCK, garch, markdown, var_and_es
-from riskfixk.validation.statistics.confidence_set import (
-    Contest,
+from riskfixk.validation.statistics.comparison import (
+    SCORES,
+    Candidates,
     bootstrap_pvalues,
     confidence_set_pvalues,
 )
 from riskfixk.validation.statistics.null_simulation import BacktestSettings
-from riskfixk.validation.statistics.scores import SCORES
 
 DESIGNS = [(250, 0.99), (250, 0.975), (1000, 0.99), (1000, 0.975), (2500, 0.99)]
 RIVALS = {"one rival": (1, 0.9), "four rivals": (1, 0.9, 1.1, 0.7, 1.5)}
@@ -27,7 +27,7 @@ def dropped(loss, var, es, factors, score, p):
     """Tell, for the bootstrap alone and for the whole set, which rivals are left out."""
     var, es = np.outer(var, factors), np.outer(es, factors)
     order = np.argsort(score(loss[:, None], var, es, p).mean(axis=0))
-    contest = Contest(loss[:, None], var[:, order], es[:, order], score, p, overlap=1)
+    contest = Candidates(loss[:, None], var[:, order], es[:, order], score, p, overlap=1)
     pvalues = [
         bootstrap_pvalues(contest.scores(), 1, SETTINGS),
         confidence_set_pvalues(contest, SETTINGS),

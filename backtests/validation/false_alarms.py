@@ -13,8 +13,7 @@ import pandas as pd
 
 from backtests import markets
 from backtests.size_and_power import markdown
-from riskfixk.validation.inputs.look_ahead import looks_ahead
-from riskfixk.validation.inputs.sanity_checks import looks_reversed
+from riskfixk.validation.inputs.sanity_checks import looks_ahead, looks_reversed
 from riskfixk.validation.series import Record
 
 LEVEL, NORMAL_QUANTILE = 0.99, 2.326

@@ -18,7 +18,7 @@ from riskfixk.books.inputs.snapshot import Snapshot
 from riskfixk.books.joined import Forecaster
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import period_of
-from riskfixk.validation.regulatory.traffic_light import BASEL_LEVEL
+from riskfixk.validation.basel import BASEL_LEVEL
 
 WITHIN, BREACH, UNKNOWN = "within", "breach", "unknown"
 

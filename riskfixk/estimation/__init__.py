@@ -1,8 +1,7 @@
 """The tail methods for users' own samples: lists, arrays, Series and DataFrames."""
 
-from riskfixk.estimation.api import estimate, interval
+from riskfixk.estimation.api import Estimate, Interval, estimate, interval
 from riskfixk.estimation.fits import Fit, fit
-from riskfixk.estimation.results import Estimate, Interval
 from riskfixk.estimation.side_by_side import compare, sensitivity
 
 __all__ = ["Estimate", "Fit", "Interval", "compare", "estimate", "fit", "interval", "sensitivity"]

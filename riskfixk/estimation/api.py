@@ -1,19 +1,112 @@
 """VaR, ES and their intervals for a sample of losses."""
 
+from dataclasses import dataclass, fields
 from typing import cast, get_args
 
+import numpy as np
+import pandas as pd
+
 from riskfixk._checks import check_choice
-from riskfixk.estimation.dispatch import (
-    Request,
-    answer_interval,
-    answer_request,
-    check_side,
-)
+from riskfixk.estimation import dispatch
+from riskfixk.estimation.dispatch import PerSample, TailRequest
 from riskfixk.estimation.loss_samples import LossesLike, read_losses
-from riskfixk.estimation.results import Estimate, Interval
-from riskfixk.tails.base import Method, Side, Target
-from riskfixk.tails.query import Options, no_use_for
+from riskfixk.tails.base import Side, Target
+from riskfixk.tails.query import Options
 from riskfixk.tails.registry import interval_method, point_method
+
+
+@dataclass(frozen=True, repr=False)
+class _Described:
+    def __repr__(self) -> str:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {name: value for name, value in values.items() if np.ndim(value)}
+        settings = ", ".join(
+            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
+            for name, value in values.items()
+            if name not in columns and value is not None
+        )
+        table = f"\n{pd.DataFrame(columns)}" if columns else ""
+        return f"{type(self).__name__}({settings}){table}"
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(_Described):
+    """VaR and ES of a sample of losses, or of each column of a table.
+
+    Attributes
+    ----------
+    var, es : float
+        Loss amounts in the unit of the input.
+    k : int or None
+        How many of the largest losses, or how many blocks, were used. None if all were.
+    h : float
+        Expected number of losses beyond VaR in a sample of this size.
+    n : int or None
+        Size of the full sample. None if ``h`` was given without it.
+    method : str
+        The name of the point method.
+    level : float or None
+        None if ``h`` was given.
+    xi : float
+        How heavy the tail beyond VaR is: its generalized Pareto shape, exact or closest.
+    status : str
+        "ok" or a short reason for caution.
+
+    Examples
+    --------
+    >>> import riskfixk as rk
+    >>> rk.estimate(range(1, 101), 0.95, method="empirical").es
+    98.0
+    """
+
+    var: PerSample
+    es: PerSample
+    k: PerSample
+    h: PerSample
+    n: PerSample
+    method: str
+    level: float | None
+    xi: PerSample
+    status: PerSample
+
+
+@dataclass(frozen=True, repr=False)
+class Interval(_Described):
+    """A confidence interval for the VaR or ES of a sample, or of each column of a table.
+
+    Attributes
+    ----------
+    low, high : float
+        Loss amounts in the unit of the input. The open end of a one-sided bound is infinite.
+    target : {"var", "es"}
+        What the interval is for.
+    confidence : float
+        Such as 0.95.
+    side : {"two-sided", "lower", "upper"}
+        Whether it has both ends, or only the lower or the upper.
+    k, h, n, method, level, status
+        As in `Estimate`.
+
+    Examples
+    --------
+    >>> import riskfixk as rk
+    >>> losses = -100 * rk.datasets.load("sp500").tail(1000)
+    >>> ends = rk.interval(losses, method="weissman", side="upper")
+    >>> ends.low, round(ends.high, 2)
+    (-inf, 3.08)
+    """
+
+    low: PerSample
+    high: PerSample
+    target: Target
+    confidence: float
+    side: Side
+    k: PerSample
+    h: PerSample
+    n: PerSample
+    method: str
+    level: float | None
+    status: PerSample
 
 
 def estimate(
@@ -69,7 +162,7 @@ def estimate(
     truncated_at : float, optional
         Losses above this went unrecorded.
     of_truncated_law : bool
-        Aim at the distribution of the recorded losses, not the one before truncation.
+        TailLevel at the distribution of the recorded losses, not the one before truncation.
 
     Returns
     -------
@@ -96,7 +189,6 @@ def estimate(
     VaR 2.74, ES 3.33, from the largest 50
     """
     chosen = point_method(method)
-    _refuse_unused_k(chosen, k)
     options = Options(
         xi_range=xi_range,
         threshold=threshold,
@@ -107,9 +199,8 @@ def estimate(
         truncated_at=truncated_at,
         of_truncated_law=of_truncated_law,
     )
-    request = Request(level, h, n, k, options)
-    request.warn_of_unused_level()
-    answer = answer_request(chosen, chosen.compute, read_losses(losses), request)
+    request = TailRequest(level, h, n, k, options).checked(chosen)
+    answer = dispatch.answer_request(chosen, chosen.compute, read_losses(losses), request)
     answer.warn(chosen)
     return Estimate(method=method, level=level if h is None else None, **answer.values)
 
@@ -175,7 +266,6 @@ def interval(
     2.86 to 4.42
     """
     chosen = interval_method(method)
-    _refuse_unused_k(chosen, k)
     options = Options(
         xi_range=xi_range,
         threshold=threshold,
@@ -186,10 +276,14 @@ def interval(
         truncated_at=truncated_at,
         of_truncated_law=of_truncated_law,
     )
-    request = Request(level, h, n, k, options)
-    request.warn_of_unused_level()
-    target, side = cast(Target, check_choice(target, "target", get_args(Target))), check_side(side)
-    answer = answer_interval(chosen, read_losses(losses), request, confidence, target, side)
+    request = TailRequest(level, h, n, k, options).checked(chosen)
+    target, side = (
+        cast(Target, check_choice(target, "target", get_args(Target))),
+        dispatch.check_side(side),
+    )
+    answer = dispatch.answer_interval(
+        chosen, read_losses(losses), request, confidence, target, side
+    )
     answer.warn(chosen)
     return Interval(
         target=target,
@@ -199,8 +293,3 @@ def interval(
         level=level if h is None else None,
         **answer.values,
     )
-
-
-def _refuse_unused_k(method: Method, k: int | None) -> None:
-    if k is not None and method.k_rule == "unused":
-        raise no_use_for(method, "k")

@@ -1,9 +1,9 @@
 """Running one method over the user's samples, and saying what needs their attention."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, cast, get_args
+from typing import Any, Self, TypeAlias, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,7 @@ from riskfixk._checks import check_choice, check_level
 from riskfixk._messages import option
 from riskfixk._types import OK
 from riskfixk.errors import RiskfixkError, warn
-from riskfixk.estimation.aims import DEFAULT_LEVEL
 from riskfixk.estimation.loss_samples import Group, LossSamples, groups
-from riskfixk.estimation.results import PerSample
 from riskfixk.tails.base import (
     Bounds,
     IntervalMethod,
@@ -27,8 +25,74 @@ from riskfixk.tails.base import (
     Side,
     Target,
 )
-from riskfixk.tails.query import Options, make_query
+from riskfixk.tails.query import Options, make_query, no_use_for
 from riskfixk.tails.statuses import explain
+
+DEFAULT_LEVEL = 0.99
+DEFAULT_PERIODS = (10.0, 50.0, 100.0)
+
+# A plain value for one sample, an array for a 2-D array of them, a Series for a DataFrame.
+PerSample: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class TailLevel:
+    """A level, or else h, and the return period in years if that is known.
+
+    h is the number of losses beyond VaR to expect in the sample.
+    """
+
+    level: float | None = None
+    h: float | None = None
+    period: float | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keyword that asks `estimate` for it."""
+        return {"level": self.level} if self.h is None else {"h": self.h}
+
+    @property
+    def cells(self) -> dict[str, float]:
+        """The columns that name it in a table."""
+        return self.arguments | ({"period": self.period} if self.period else {})
+
+    def __str__(self) -> str:
+        if self.level is not None:
+            often = f" (once in {self.period:,.3g} years)" if self.period else ""
+            return f"the {100 * self.level:.10g}% level{often}"
+        return f"a {self.period:,.6g}-year return period" if self.period else f"h = {self.h:.6g}"
+
+
+def tail_levels(
+    n: int,
+    *,
+    levels: Sequence[float] | None = None,
+    h: Sequence[float] | None = None,
+    periods: Sequence[float] | None = None,
+    years: float | None = None,
+) -> list[TailLevel]:
+    """Return the distinct levels for a sample of ``n`` losses that spans ``years``.
+
+    A loss that comes once in a period is exceeded h = years / period times in the sample.
+    """
+    if periods and years is None:
+        raise RiskfixkError(
+            option("periods") + " needs " + option("years") + ", the time that the sample spans."
+        )
+
+    def period_of(exceedances: float) -> float | None:
+        return None if years is None else years / exceedances
+
+    if h:
+        found = [TailLevel(h=each, period=period_of(each)) for each in h]
+    elif years is not None and not levels:
+        found = [
+            TailLevel(h=years / period, period=period) for period in periods or DEFAULT_PERIODS
+        ]
+    else:
+        checked = map(check_level, levels or [DEFAULT_LEVEL])
+        found = [TailLevel(level=level, period=period_of(n * (1 - level))) for level in checked]
+    return list(dict.fromkeys(found))
 
 
 class NoAnswerError(MethodError):
@@ -43,7 +107,7 @@ class NoAnswerError(MethodError):
 
 
 @dataclass(frozen=True)
-class Request:
+class TailRequest:
     """The target and the options, as the user gave them."""
 
     level: float
@@ -52,12 +116,16 @@ class Request:
     k: int | None
     options: Options
 
-    def warn_of_unused_level(self) -> None:
+    def checked(self, only: Method | None = None) -> Self:
+        """Speak up about what would have no effect, on the ``only`` method or on any."""
+        if only and self.k is not None and only.k_rule == "unused":
+            raise no_use_for(only, "k")
         if self.h is not None and self.level not in (DEFAULT_LEVEL, None):
             unused = option("level", self.level)
             warn(
                 unused + " has no effect, since " + option("h") + " replaces it. Pass one of them."
             )
+        return self
 
 
 @dataclass(frozen=True)
@@ -77,7 +145,7 @@ def answer_request(
     method: Method,
     compute: Callable[[Samples, Query], Points | Bounds],
     losses: LossSamples,
-    request: Request,
+    request: TailRequest,
 ) -> Answer:
     """Answer a request for every sample. A single sample that gets no value is an error."""
     parts, rows = [], []
@@ -105,7 +173,7 @@ def answer_request(
 def answer_interval(
     method: IntervalMethod,
     losses: LossSamples,
-    request: Request,
+    request: TailRequest,
     confidence: float,
     target: Target,
     side: Side,
@@ -129,7 +197,7 @@ def check_side(side: object) -> Side:
 
 
 def prepare(
-    method: Method, losses: LossSamples, group: Group, request: Request
+    method: Method, losses: LossSamples, group: Group, request: TailRequest
 ) -> tuple[Samples, Query]:
     """Return a group as the tail methods take it."""
     given, censored = group.values.shape[1], group.options.get("censored")
@@ -185,3 +253,6 @@ def _shaped(column: NDArray[Any], losses: LossSamples, name: str) -> PerSample:
     if losses.single or column[0] is None:
         return column[:1].tolist()[0]
     return column if losses.labels is None else pd.Series(column, index=losses.labels, name=name)
+
+
+Request = TailRequest

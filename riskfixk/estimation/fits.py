@@ -11,13 +11,12 @@ from riskfixk._checks import check_level
 from riskfixk._messages import option
 from riskfixk._types import OK, Floats
 from riskfixk.errors import RiskfixkError
-from riskfixk.estimation.aims import DEFAULT_LEVEL
-from riskfixk.estimation.dispatch import Answer, NoAnswerError, Request, prepare
+from riskfixk.estimation.dispatch import DEFAULT_LEVEL, Answer, NoAnswerError, TailRequest, prepare
 from riskfixk.estimation.loss_samples import LossesLike, as_floats, groups, only_one, read_losses
+from riskfixk.tails.base import PARAMETERS, Parameters
 from riskfixk.tails.classical.gev import exceedance_probability, gumbel_variate
 from riskfixk.tails.numerics.gpd_formulas import ANY_XI, growth, growth_slope, log_ratio_at
 from riskfixk.tails.numerics.large_sample import normal_critical
-from riskfixk.tails.parameters import PARAMETERS, Parameters
 from riskfixk.tails.query import Options
 from riskfixk.tails.registry import POINT_METHODS
 from riskfixk.tails.statuses import explain
@@ -235,7 +234,7 @@ def fit(
     options = Options(threshold=threshold, block_size=block_size, xi_range=xi_range)
     sample = only_one(read_losses(losses), "fit")
     (group,) = groups(sample, options)
-    samples, query = prepare(chosen, sample, group, Request(DEFAULT_LEVEL, None, n, k, options))
+    samples, query = prepare(chosen, sample, group, TailRequest(DEFAULT_LEVEL, None, n, k, options))
     fitted = chosen.fit(samples, query)
     xi, sigma, mu = fitted.parameters.tolist()
     if not sigma > 0:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from riskfixk import schema
-from riskfixk.backtesting import Backtest, backtest
 from riskfixk.nightly.night import Night
-from riskfixk.validation.regulatory.traffic_light import YEAR
+from riskfixk.validation import Backtest, backtest
+from riskfixk.validation.basel import YEAR
 
 
 @dataclass(frozen=True)

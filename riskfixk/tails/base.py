@@ -8,13 +8,29 @@ import numpy as np
 
 from riskfixk._types import Floats, Ints, Statuses
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails.parameters import Parameters
+
+PARAMETERS = ("xi", "sigma", "mu")
+
+# Seeded samples from the fit, for an estimator whose covariance has no simple formula.
+REFITS = 2000
 
 Target = Literal["var", "es"]
 Side = Literal["two-sided", "lower", "upper"]
 
 DEFAULT_XI_RANGE = (-0.5, 0.5)
 MOST_ROWS_KEPT = 4096  # in a larger batch, the fixed-k methods fit again at each level
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A generalized Pareto tail above the threshold mu, or a GEV distribution of block maxima."""
+
+    parameters: Floats  # in the order of PARAMETERS
+    covariance: Floats  # of all three; NaN unless the status is "ok"
+    free: tuple[str, ...]  # the parameters that were estimated
+    k: int
+    status: str
+    block_size: int | None = None  # None for the generalized Pareto distribution
 
 
 class MethodError(RiskfixkError):
@@ -89,12 +105,7 @@ class Incomplete:
     censored_at: float | None = None  # and are known to be at least this
     truncated: float = 0.0  # at most this many values are expected to have gone unrecorded
     truncated_at: float | None = None  # because they were above this
-    of_truncated_law: bool = (
-        False  # aim at the distribution as recorded, not the distribution before truncation
-    )
-
-    def __bool__(self) -> bool:
-        return self != Incomplete()
+    of_truncated_law: bool = False  # aim at the distribution as recorded
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The numbers behind the four diagnostic plots. Each takes one sample of finite losses."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from riskfixk._checks import check_count, check_level
 from riskfixk._messages import option
 from riskfixk._types import Floats, Ints
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails.numerics.hill import hill_path, middle, stable_region
+from riskfixk.tails.choice_of_k import MIN_K
+from riskfixk.tails.classical.hill import hill_path, stable_region
 from riskfixk.tails.numerics.large_sample import normal_critical
-from riskfixk.tails.query import MIN_K
+
+if TYPE_CHECKING:
+    from riskfixk.estimation import Fit
 
 _FEWEST = 2 * MIN_K
 
@@ -62,17 +65,6 @@ class ReturnLevelPlot:
     observed: Floats
 
 
-class _Fit(Protocol):
-    @property
-    def k(self) -> int: ...
-    @property
-    def n(self) -> int: ...
-    def return_level(self, period: Floats) -> Floats: ...
-    def return_level_interval(
-        self, period: Floats, *, confidence: float
-    ) -> tuple[Floats, Floats]: ...
-
-
 def hill_plot(losses: Floats, *, confidence: float = 0.95) -> HillPlot:
     """Return Hill's estimate of the shape xi from the k largest losses, for every k.
 
@@ -102,11 +94,10 @@ def hill_plot(losses: Floats, *, confidence: float = 0.95) -> HillPlot:
     """
     largest = _positive_descending(losses, "A Hill plot")
     path = hill_path(largest[None])
-    first, last = stable_region(path, np.array([len(largest)]))
+    first, middle, last = (int(k[0]) for k in stable_region(path, np.array([len(largest)])))
     k, xi = np.arange(1, len(largest)), path[0]
     margin = _critical(confidence) * xi / np.sqrt(k)
-    stable = int(first[0]), int(last[0])
-    return HillPlot(k, xi, xi - margin, xi + margin, stable, int(middle(first, last)[0]))
+    return HillPlot(k, xi, xi - margin, xi + margin, (first, last), middle)
 
 
 def pareto_quantile_plot(losses: Floats, k: int | None = None) -> ParetoQuantilePlot:
@@ -176,7 +167,7 @@ def mean_excess_plot(losses: Floats, *, confidence: float = 0.95) -> MeanExcessP
     return MeanExcessPlot(largest[k], excess, excess - margin, excess + margin)
 
 
-def return_level_plot(losses: Floats, fit: _Fit, *, confidence: float = 0.95) -> ReturnLevelPlot:
+def return_level_plot(losses: Floats, fit: "Fit", *, confidence: float = 0.95) -> ReturnLevelPlot:
     """Return the levels of ``riskfixk.fit(losses, ...)`` out to ten times the sample's length.
 
     Parameters

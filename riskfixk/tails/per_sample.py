@@ -14,17 +14,15 @@ from riskfixk.tails.base import (
     Bounds,
     IntervalMethod,
     Method,
+    Parameters,
     PointMethod,
     Points,
     Query,
     Samples,
     expected_in,
 )
-from riskfixk.tails.default_k import LADDER, default_k
-from riskfixk.tails.parameters import Parameters
-from riskfixk.tails.query import MIN_K
+from riskfixk.tails.choice_of_k import own_ks, untied_counts
 from riskfixk.tails.statuses import TIED_TAIL
-from riskfixk.tails.ties import above_ties, is_clear_of_ties
 
 AnyMethod = TypeVar("AnyMethod", PointMethod, IntervalMethod)
 Result = TypeVar("Result", Points, Bounds)
@@ -34,9 +32,9 @@ def for_any_batch(method: AnyMethod) -> AnyMethod:
     """Return the method with each of its functions applied to like samples together."""
     functions: dict[str, Any] = {"compute": _computing(method, method.compute)}
     if method.xi_evidence:
-        functions["xi_evidence"] = _weighing(method, method.xi_evidence)
+        functions["xi_evidence"] = _each_value(method, method.xi_evidence, counts=False)
     if isinstance(method, PointMethod) and method.exceedances:
-        functions["exceedances"] = _counting(method, method.exceedances)
+        functions["exceedances"] = _each_value(method, method.exceedances, counts=True)
     if isinstance(method, PointMethod) and method.fit:
         functions["fit"] = _fitting(method, method.fit)
     return replace(method, **functions)
@@ -58,27 +56,16 @@ def _computing(method: Method, compute: Callable[..., Result]) -> Callable[..., 
     return in_parts
 
 
-def _weighing(
-    method: Method, evidence: Callable[[Samples, Query], Floats]
-) -> Callable[[Samples, Query], Floats]:
-    def in_parts(samples: Samples, query: Query) -> Floats:
-        shapes = np.empty(len(samples))
-        for rows, part, own in _parts(method, samples, query):
-            shapes[rows] = evidence(part, own)
-        return shapes
-
-    return in_parts
-
-
-def _counting(
-    method: Method, exceedances: Callable[[Samples, Query, Floats], Floats]
-) -> Callable[[Samples, Query, Floats], Floats]:
-    def in_parts(samples: Samples, query: Query, losses: Floats) -> Floats:
-        counts = np.empty(len(samples))
+def _each_value(
+    method: Method, function: Callable[..., Floats], *, counts: bool
+) -> Callable[..., Floats]:
+    def in_parts(samples: Samples, query: Query, *per_sample: Floats) -> Floats:
+        values = np.empty(len(samples))
         for rows, part, own in _parts(method, samples, query):
             # A smaller sample's count is scaled up, so that every count compares with the one h.
-            counts[rows] = exceedances(part, own, losses[rows]) * (query.h / own.h)
-        return counts
+            scale = query.h / own.h if counts else 1
+            values[rows] = function(part, own, *(each[rows] for each in per_sample)) * scale
+        return values
 
     return in_parts
 
@@ -101,7 +88,7 @@ def _fitting(
 
 def _parts(method: Method, samples: Samples, query: Query) -> Iterator[tuple[Ints, Samples, Query]]:
     """Yield the rows that can be answered together, with their samples and their query."""
-    ks = _own_ks(method, samples, query)
+    ks = own_ks(method, samples, query)
     if samples.sizes is None and (ks == (query.k or 0)).all():
         yield np.arange(len(samples)), samples, query
         return
@@ -118,40 +105,9 @@ def _parts(method: Method, samples: Samples, query: Query) -> Iterator[tuple[Int
         yield rows, samples.fits[key], replace(query, k=k or None, h=float(h))
 
 
-def _own_ks(method: Method, samples: Samples, query: Query) -> Ints:
-    """Return each sample's k, or 0 where the query has none. A stated k is never changed."""
-    ks = np.full(len(samples), query.k or 0)
-    if not query.k_is_default:
-        return ks
-    hs = np.full(len(samples), query.h)
-    if samples.sizes is not None:
-        hs = expected_in(samples.sizes, samples, query, method.h_offset)
-        pairs = zip(samples.sizes.tolist(), hs.tolist(), strict=True)
-        ks = np.array([default_k(n, h, n - method.beyond_k) for n, h in pairs])
-    untied = _untied(samples, ks)
-    if (untied == ks).all():
-        return ks
-    # The highest rung that leaves a threshold above the ties will do, if VaR lies above it.
-    # Unless clearly more than h losses are untied, the true VaR may be the tied value itself.
-    rungs = np.array([0, *LADDER])
-    lower = rungs[np.searchsorted(LADDER, untied)]
-    may_step = (untied < ks) & (lower > hs) & (untied > hs + 2 * np.sqrt(hs))
-    for k in set(lower[may_step].tolist()):
-        ks[may_step & (lower == k) & is_clear_of_ties(samples, k)] = k
-    return ks
-
-
-def _untied(samples: Samples, ks: Ints) -> Ints:
-    counts = ks.copy()
-    for k in set(ks.tolist()):
-        if k >= MIN_K:
-            np.copyto(counts, above_ties(samples, k), where=ks == k)
-    return counts
-
-
 def _with_ties(status: Statuses, samples: Samples, ks: Ints) -> Statuses:
     """Name the ties in place of any other reason, which is likely to be their symptom."""
-    return np.where(_untied(samples, ks) < ks, TIED_TAIL, status)
+    return np.where(untied_counts(samples, ks) < ks, TIED_TAIL, status)
 
 
 def _merged(results: list[Result], places: list[Ints]) -> Result:

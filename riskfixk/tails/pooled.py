@@ -15,9 +15,9 @@ import numpy as np
 
 from riskfixk._types import Floats, all_ok
 from riskfixk.tails.base import PointMethod, Points, Query, Samples
+from riskfixk.tails.choice_of_k import above_ties
 from riskfixk.tails.numerics.gpd_formulas import ParetoTail, log_ratio_at
 from riskfixk.tails.statuses import ONE_SIGNED, TIED_TAIL, flag
-from riskfixk.tails.ties import above_ties
 
 _SHARE = 0.05  # of the sample, in each tail; the prior belongs to this share
 _FEWEST = 3

@@ -10,9 +10,7 @@ from riskfixk._checks import check_count, check_level
 from riskfixk._messages import option
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import Incomplete, Method, MethodError, Query
-from riskfixk.tails.default_k import PAPER_GRID, default_k
-
-MIN_K = 3
+from riskfixk.tails.choice_of_k import MIN_K, PAPER_GRID, default_k
 
 INCOMPLETE_OPTIONS = frozenset(
     {"censored", "censored_at", "truncated", "truncated_at", "of_truncated_law"}

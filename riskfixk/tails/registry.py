@@ -4,28 +4,18 @@ from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails import fixedk, pooled
+from riskfixk.tails import pooled
 from riskfixk.tails.base import IntervalMethod, Method, PointMethod
-from riskfixk.tails.classical import (
-    dhf,
-    empirical,
-    gardes_maistre,
-    gev,
-    gpd,
-    gpd_profile,
-    normal,
-    peng_qi,
-    student_t,
-    weissman,
-)
+from riskfixk.tails.classical import gev, gpd, hill, pareto_intervals, whole_sample
+from riskfixk.tails.fixedk import methods as fixedk
 from riskfixk.tails.per_sample import for_any_batch
 
 POINT_METHODS: Mapping[str, PointMethod] = {
     method.name: for_any_batch(method)
     for method in (
         *fixedk.POINT_METHODS,
-        weissman.WEISSMAN,
-        dhf.DHF,
+        hill.WEISSMAN,
+        hill.DHF,
         gpd.GPD,
         gpd.GPD_PWM,
         gpd.EXPONENTIAL,
@@ -33,9 +23,9 @@ POINT_METHODS: Mapping[str, PointMethod] = {
         gev.GEV_PWM,
         gev.GUMBEL,
         gev.GUMBEL_PWM,
-        empirical.EMPIRICAL,
-        normal.NORMAL,
-        student_t.STUDENT_T,
+        whole_sample.EMPIRICAL,
+        whole_sample.NORMAL,
+        whole_sample.STUDENT_T,
         pooled.GPD_POOLED,
     )
 }
@@ -44,18 +34,18 @@ INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
     method.name: for_any_batch(method)
     for method in (
         *fixedk.INTERVAL_METHODS,
-        weissman.WEISSMAN_INTERVAL,
-        dhf.DHF_INTERVAL,
-        gpd_profile.GPD_PROFILE,
-        gardes_maistre.GARDES_MAISTRE,
-        gardes_maistre.GARDES_MAISTRE_BR,
-        peng_qi.PENG_QI_LR,
-        peng_qi.PENG_QI_TILTING,
+        hill.WEISSMAN_INTERVAL,
+        hill.DHF_INTERVAL,
+        gpd.GPD_PROFILE,
+        pareto_intervals.GARDES_MAISTRE,
+        pareto_intervals.GARDES_MAISTRE_BR,
+        pareto_intervals.PENG_QI_LR,
+        pareto_intervals.PENG_QI_TILTING,
     )
 }
 
 # "normal" with mean 0 and deviation 1, for a filter whose definition takes its shocks to be so.
-STANDARD_NORMAL = for_any_batch(normal.STANDARD_NORMAL)
+STANDARD_NORMAL = for_any_batch(whole_sample.STANDARD_NORMAL)
 
 # Every name once, with the fixed-k family first.
 NAMES = tuple(

@@ -1,18 +1,11 @@
-"""The tests, scores and regulatory rules behind `riskfixk.backtest`. Fits no model."""
+"""The backtest: tests, scores and regulatory rules for anybody's forecasts. Fits no model."""
 
-from typing import Any
-
-import riskfixk
+from riskfixk.validation.api import backtest
+from riskfixk.validation.basel import zone_limits
 from riskfixk.validation.inputs.desk_file import DeskFile, from_desk_file
-from riskfixk.validation.regulatory.traffic_light import zone_limits
-from riskfixk.validation.statistics.battery import MEANINGS
+from riskfixk.validation.result import Backtest
+from riskfixk.validation.verdict import MEANINGS
 
-__all__ = ["MEANINGS", "DeskFile", "from_desk_file", "zone_limits"]
+__all__ = ["MEANINGS", "Backtest", "DeskFile", "backtest", "from_desk_file", "zone_limits"]
 
-_RELEASED_ALIASES = {"evaluate": "backtest", "Evaluation": "Backtest"}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _RELEASED_ALIASES:
-        return getattr(riskfixk, _RELEASED_ALIASES[name])
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+evaluate, Evaluation = backtest, Backtest  # their names in version 0.1

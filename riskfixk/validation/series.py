@@ -1,7 +1,7 @@
 """One series of forecasts as arrays, and the outcome of one test on it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,10 +12,10 @@ from riskfixk import schema
 from riskfixk._text import counted, date_label
 from riskfixk._types import Bools, Floats, Ints
 from riskfixk.errors import RiskfixkError
-from riskfixk.validation.statistics.null_simulation import Days, Paths
+from riskfixk.validation.statistics.null_simulation import Days, Histories
 
 
-class Outcome(NamedTuple):
+class TestResult(NamedTuple):
     """A row of the table of tests. A value is NaN only where ``note`` says why."""
 
     test: str
@@ -25,8 +25,8 @@ class Outcome(NamedTuple):
     note: str = ""
 
 
-def undefined(reason: str, *tests: str) -> list[Outcome]:
-    return [Outcome(test, note=f"undefined: {reason}") for test in tests]
+def undefined(reason: str, *tests: str) -> list[TestResult]:
+    return [TestResult(test, note=f"undefined: {reason}") for test in tests]
 
 
 def note_of(*remarks: str) -> str:
@@ -46,6 +46,7 @@ class Record:
     period: str = "day"  # from one row to the next
     overlap: int = 1  # how many consecutive outcomes share a day
     warm_up: int = 0  # earlier rows, left out, that have a P&L but no VaR
+    _columns: dict[str, Floats] = field(default_factory=dict, init=False)
 
     def __str__(self) -> str:
         words = [self.key[name] for name in ("model", "method") if name in self.key]
@@ -78,10 +79,6 @@ class Record:
 
     def key_without(self, *names: str) -> dict[str, Any]:
         return {name: value for name, value in self.key.items() if name not in names}
-
-    @cached_property
-    def _columns(self) -> dict[str, Floats]:
-        return {}
 
     def column(self, name: str) -> Floats:
         """Return a column of numbers, all NaN if the table does not have it."""
@@ -134,8 +131,8 @@ class Record:
         return int(self.exception.sum())
 
     @cached_property
-    def observed(self) -> Paths:
-        return Paths.observed(Days.of(self.present), self.exception)
+    def observed(self) -> Histories:
+        return Histories.observed(Days.of(self.present), self.exception)
 
 
 def one_at_a_time(records: Iterable[Record]) -> Iterator[Record]:

@@ -32,7 +32,7 @@ def test_k_is_left_open_or_dropped_as_the_method_says():
 def test_incomplete_data_reaches_a_method_that_lists_it():
     found = query(ROBUST, given=998, censored=2, censored_at=7)
     assert found.incomplete == Incomplete(censored=2, censored_at=7)
-    assert not query(censored=0, truncated=None, of_truncated_law=False).incomplete
+    assert query(censored=0, truncated=None, of_truncated_law=False).incomplete == Incomplete()
 
 
 @pytest.mark.parametrize(

@@ -12,18 +12,16 @@ from scipy import stats
 
 from riskfixk import backtest
 from riskfixk.validation.series import records_of
-from riskfixk.validation.statistics.comparison import diebold_mariano
-from riskfixk.validation.statistics.dependence import dynamic_quantile, transitions
-from riskfixk.validation.statistics.duration import weibull_fit
-from riskfixk.validation.statistics.null_simulation import Paths
-from riskfixk.validation.statistics.scores import daily_scores, quantile_loss
+from riskfixk.validation.statistics.comparison import daily_scores, diebold_mariano, quantile_loss
+from riskfixk.validation.statistics.coverage import dynamic_quantile, transitions, weibull_fit
+from riskfixk.validation.statistics.null_simulation import Histories
 from riskfixk.validation.statistics.shortfall import (
     Overshoots,
+    breach_counts,
     calibration_moments,
     hommel,
     t_statistic,
 )
-from riskfixk.validation.statistics.spectral import breach_counts
 
 FOLDER = Path(__file__).parent / "cases"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
@@ -175,7 +173,7 @@ def test_du_escanciano_and_multinomial(name):
     assert pair(case, "multinomial_pearson") == close([pearson["stat"], pearson["p"]])
     assert pair(case, "multinomial") == close([own["nass_stat"], own["nass_p"]])
     share = case.table["tail_probability"].to_numpy() / case.record.p
-    paths = Paths.observed(case.record.observed.days, share < 1, share)
+    paths = Histories.observed(case.record.observed.days, share < 1, share)
     assert breach_counts(paths)[0].tolist() == pearson["counts"]
 
     # A normal reference distribution finds the same probabilities from VaR alone.

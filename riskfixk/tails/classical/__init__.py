@@ -1,1 +1,1 @@
-"""The benchmark estimators and intervals, one to a file."""
+"""The benchmark estimators and intervals."""

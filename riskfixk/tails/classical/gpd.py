@@ -1,20 +1,37 @@
 """Peaks over threshold: the generalized Pareto distribution by likelihood or by moments."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from riskfixk._types import OK, Floats, Ints
+from riskfixk._types import OK, Bools, Floats, Ints
+from riskfixk.tails.base import (
+    DEFAULT_XI_RANGE,
+    Bounds,
+    IntervalMethod,
+    Query,
+    Samples,
+    Side,
+    Target,
+)
 from riskfixk.tails.numerics.gpd_formulas import (
     ParetoTail,
     Peaks,
     XiRange,
     at_bound,
     away_from_zero,
+    fitted_tail,
+    growth,
     likelihood_range,
+    peaks,
     shape_from_moments,
     threshold_method,
 )
-from riskfixk.tails.numerics.solvers import Derivatives, minimize, symmetric
+from riskfixk.tails.numerics.large_sample import bounds, endpoint, normal_critical
+from riskfixk.tails.numerics.solvers import Derivatives, Minimum, minimize, symmetric
 from riskfixk.tails.statuses import NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
+
+_LAST_FINITE_ES = 1 - 1e-4  # the largest xi that the search for an ES tries
 
 
 def negative_log_likelihood(point: Floats, excesses: Floats, k: Ints) -> Derivatives:
@@ -95,3 +112,103 @@ EXPONENTIAL = threshold_method(
     free=("sigma",),
     covariance=_exponential_covariance,
 )
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """The likelihood of each sample's excesses, in units of its fitted scale."""
+
+    excesses: Floats
+    k: Ints
+    h: float
+    target: Target
+
+    def search(
+        self, start: Floats, rows: Ints, xi_range: XiRange, at: Floats | None = None
+    ) -> Minimum:
+        """Maximize over (xi, log scale), with the target held ``at`` an excess if one is given."""
+        xi = np.clip(start[:, 0], *xi_range)
+        least_scale = np.maximum(-xi * self.excesses[rows, 0], 0 if at is None else -xi * at)
+        scale = np.exp(start[:, 1])
+        scale = np.where(scale > 1.001 * least_scale, scale, 1.1 * least_scale)
+
+        def objective(point: Floats, among: Ints) -> Derivatives:
+            own = rows[among]
+            value, gradient, hessian = negative_log_likelihood(
+                point, self.excesses[own], self.k[own]
+            )
+            if at is None:
+                return value, gradient, hessian
+            count = self._count_term(point, at[among], self.k[own])
+            return value + count[0], gradient + count[1], hessian + count[2]
+
+        lower, upper = (xi_range[0], -np.inf), (xi_range[1], np.inf)
+        return minimize(objective, np.column_stack([xi, np.log(scale)]), lower, upper)
+
+    def _count_term(self, point: Floats, at: Floats, k: Ints) -> Derivatives:
+        """Return the cost, per excess, of moving the Poisson mean to where the target needs it."""
+        xi, z = away_from_zero(point[:, 0]), at * np.exp(-point[:, 1])
+        ratio = z / (1 + xi * z)
+        to_es = 1 / (1 - xi) if self.target == "es" else np.zeros_like(xi)
+        distance = (np.log1p(xi * z) - np.log1p(xi * to_es)) / xi
+        by_xi = (ratio - to_es - distance) / xi
+        slope = np.column_stack([by_xi, -ratio])
+        bend = symmetric(-(ratio**2 + to_es**2 + 2 * by_xi) / xi, ratio**2, ratio / (1 + xi * z))
+        log_mean = distance + np.log(self.h / k)  # of the Poisson mean over k
+        surplus = np.expm1(log_mean)
+        outer = slope[:, :, None] * slope[:, None, :]
+        hessian = surplus[:, None, None] * (bend + outer) + outer
+        return surplus - log_mean, surplus[:, None] * slope, hessian
+
+
+def _profile_interval(
+    samples: Samples, query: Query, confidence: float, target: Target, side: Side
+) -> Bounds:
+    """Return Davison and Smith's profile likelihood interval, with a Poisson count of excesses."""
+    tail, found = fitted_tail(fit_by_likelihood, samples, query), peaks(samples, query)
+    unit = np.where((tail.status == OK) | (tail.status == XI_AT_BOUND), tail.scale, np.nan)
+    k, rows = np.maximum(tail.k, 1), np.arange(len(samples))
+    likelihood = _Likelihood(found.excesses / unit[:, None], k, query.h, target)
+    critical = normal_critical(confidence, side)
+    low_xi, high_xi = likelihood_range(query.xi_range or DEFAULT_XI_RANGE)
+    fitted = np.column_stack([tail.xi, np.zeros_like(unit)])
+    best = negative_log_likelihood(fitted, likelihood.excesses, k)[0]
+
+    admits_infinite_es = admits_no_finite_es = np.zeros(len(samples), dtype=bool)
+    if target == "es" and high_xi >= _LAST_FINITE_ES:
+        low_xi, high_xi = min(low_xi, _LAST_FINITE_ES), _LAST_FINITE_ES
+        edge = likelihood.search(fitted, rows, (high_xi, high_xi))
+        beyond, rejected = tail.xi >= high_xi, 2 * k * (edge.value - best) > critical**2
+        admits_infinite_es, admits_no_finite_es = beyond | ~rejected, beyond & rejected
+        fitted[beyond] = edge.point[beyond]
+
+    xi, scale = fitted[:, 0], np.exp(fitted[:, 1])
+    centre = growth(xi, tail.log_ratio(query.h))
+    centre = scale * ((centre + 1) / (1 - xi) if target == "es" else centre)
+
+    def end(direction: int, wanted: Bools) -> Floats:
+        latest = fitted.copy()
+
+        def deviance(position: Floats, among: Ints) -> Floats:
+            at = np.sinh(position)
+            held = likelihood.search(latest[among], among, (low_xi, high_xi), at)
+            drop: Floats = 2 * k[among] * (held.value - best[among])
+            accepted = drop < critical**2
+            latest[among[accepted]] = held.point[accepted]
+            return drop
+
+        # Steps in asinh of the excess: even near the threshold, and in proportion far from it.
+        position = np.where(wanted & np.isfinite(unit), np.arcsinh(centre), np.nan)
+        step = direction * np.hypot(tail.log_ratio(query.h), 1) / np.sqrt(k)
+        # A light and a heavy tail can each be a local maximum, so go on from both.
+        for restart in (xi, -0.5, 0.5):
+            latest[:, 0] = restart
+            position = endpoint(deviance, position, step, critical)
+        return np.where(wanted, tail.threshold + unit * np.sinh(position), np.inf)
+
+    low, high = end(-1, ~admits_no_finite_es), end(1, ~admits_infinite_es)
+    high = np.where(np.isnan(unit), np.nan, high)
+    return bounds(low, high, side, tail.status_for(query.h, target), tail.k)
+
+
+GPD_PROFILE = IntervalMethod(name="gpd-profile", options=GPD.options, compute=_profile_interval)

@@ -11,9 +11,8 @@ import numpy as np
 from riskfixk._types import Floats
 from riskfixk.tails.base import Target
 from riskfixk.tails.fixedk import optimal, ratio, store, unbiased
-from riskfixk.tails.fixedk.conditional import Positions
 from riskfixk.tails.fixedk.limit_distribution import Design
-from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for
+from riskfixk.tails.fixedk.quadrature import PositionGrid, Posterior, nodes_for
 from riskfixk.tails.fixedk.store import Entry
 
 Kind = Literal["unbiased", "ratio", "optimal"]
@@ -108,13 +107,13 @@ def critical_value(design: Design, h: float, target: Target, confidence: float) 
 @lru_cache(maxsize=32)
 def _lagrangians(
     design: Design, target: Target, hs: tuple[float, ...]
-) -> tuple[Positions, list[Floats]]:
+) -> tuple[PositionGrid, list[Floats]]:
     """Return the Lagrangian at each h, all on the positions of the first."""
     table, positions, lagrangians = Calibration("unbiased", design, target), None, []
     for h in hs:
-        problem = unbiased.Problem(nodes_for(design), h, target, positions)
+        problem = unbiased.Lagrangian(nodes_for(design), h, target, positions)
         positions = problem.positions
-        lagrangians.append(problem.lagrangian(table.at(h)["multipliers"]))
+        lagrangians.append(problem.at(table.at(h)["multipliers"]))
     return problem.positions, lagrangians
 
 
@@ -135,7 +134,7 @@ def unbiased_estimate(posterior: Posterior, h: Floats, target: Target) -> Floats
 
 
 @lru_cache(maxsize=32)
-def _lagrangian_at(design: Design, h: float, target: Target) -> tuple[Positions, Floats]:
+def _lagrangian_at(design: Design, h: float, target: Target) -> tuple[PositionGrid, Floats]:
     if not design.is_complete:
         positions, [lagrangian] = _lagrangians(design, target, (h,))
         return positions, lagrangian
@@ -163,8 +162,8 @@ def _ends_of(design: Design, cell: float) -> tuple[float, float]:
 @lru_cache(maxsize=16)
 def optimal_interval(
     design: Design, h: float, target: Target, confidence: float
-) -> optimal.Interval:
+) -> optimal.OptimalInterval:
     """Return the calibrated interval of least weighted expected length."""
-    return optimal.Interval(
+    return optimal.OptimalInterval(
         design, h, target, Calibration("optimal", design, target, (confidence,)).at(h)
     )

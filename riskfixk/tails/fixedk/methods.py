@@ -1,14 +1,19 @@
 """The four fixed-k methods, in the shape that all tail methods share."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from riskfixk._messages import option
-from riskfixk._types import Floats
+from riskfixk._types import Bools, Floats, Statuses, all_ok
 from riskfixk.errors import RiskfixkError
+from riskfixk.tails import statuses
 from riskfixk.tails.base import (
+    DEFAULT_XI_RANGE,
+    MOST_ROWS_KEPT,
     Bounds,
     IntervalMethod,
     PointMethod,
@@ -17,19 +22,21 @@ from riskfixk.tails.base import (
     Samples,
     Side,
     Target,
+    expected_in,
 )
-from riskfixk.tails.fixedk import optimal, ratio_ends
-from riskfixk.tails.fixedk.batches import H_OFFSET, WIDEST_XI_RANGE, Batch, Chunk, design_of
-from riskfixk.tails.fixedk.calibration import (
-    Calibration,
-    critical_value,
-    optimal_interval,
-    unbiased_estimate,
-)
-from riskfixk.tails.fixedk.likelihood import Excesses
-from riskfixk.tails.fixedk.limit_distribution import Design
+from riskfixk.tails.choice_of_k import BLUR
+from riskfixk.tails.fixedk import calibration, optimal, ratio
+from riskfixk.tails.fixedk.limit_distribution import Design, Excesses, distinct_needed
 from riskfixk.tails.fixedk.predictive import Predictor, flat_prior, market_prior
-from riskfixk.tails.statuses import ES_BELOW_VAR, INFINITE_ES, NO_FIT, flag
+from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for, posterior
+from riskfixk.tails.statuses import flag
+
+WIDEST_XI_RANGE = (-0.9, 2.0)
+DEFAULT_TRUNCATED = 2.0  # the bound of Wang (2017), for a ceiling given without one
+
+H_OFFSET = 1  # h = (n + 1)(1 - level) makes the chance of an exceedance exact in a Pareto tail
+
+_VALUES_PER_CHUNK = 51_200  # enough to spread the cost of numpy's calls, and still a few MB
 
 _TOLERATED_BIAS = 0.1  # of h for VaR, and of the mean absolute error for ES
 
@@ -37,6 +44,133 @@ _TOLERATED_BIAS = 0.1  # of h for VaR, and of the mean absolute error for ES
 # A tail lighter than assumed only makes the answer cautious, so it needs more evidence.
 _REJECTS_ABOVE, _REJECTS_BELOW = 1.35, 3.3
 _HEAVIER_THAN_MARKETS = 0.3  # for the mean of xi under a flat prior
+
+
+def design_of(query: Query) -> Design:
+    """Return the design that a query describes."""
+    assert query.k is not None
+    xi_range = query.xi_range or DEFAULT_XI_RANGE
+    if not WIDEST_XI_RANGE[0] <= xi_range[0] < xi_range[1] <= WIDEST_XI_RANGE[1]:
+        raise RiskfixkError(
+            "The fixed-k methods calibrate for every tail shape in "
+            + option("xi_range")
+            + f", so it must lie within {WIDEST_XI_RANGE}, not {xi_range}. Write, for example, "
+            + option("xi_range", (-0.5, 0.9))
+            + "."
+        )
+    missing = query.incomplete
+    if missing.truncated or missing.truncated_at is not None:
+        return Design(
+            query.k,
+            xi_range,
+            truncated=missing.truncated or DEFAULT_TRUNCATED,
+            known_ceiling=missing.truncated_at is not None,
+            of_truncated_law=missing.of_truncated_law,
+        )
+    if missing.censored and missing.censored_at is not None:
+        rank = _rank_of_limit(missing.censored, query.h)
+        return Design(query.k + 1, xi_range, censored=rank - 1)
+    return Design(query.k, xi_range, censored=missing.censored)
+
+
+def _rank_of_limit(m: int, h: float) -> float:
+    """Return the rank at which a known censoring value joins the sample.
+
+    The limit is fixed and m is a Poisson count with some mean c. Below the limit, ranks are
+    exact, so it is the m-th largest. Far above it, exceedances scale with c / rank, whose mean
+    is one for the rank m + 1 and well above one for m. In between, we interpolate.
+    """
+    return m + round(max(1 - h / m, 0.0), 2)
+
+
+def _largest(samples: Samples, query: Query) -> Floats:
+    """Return the k largest values, after the known censoring or truncation value if it counts."""
+    assert query.k is not None
+    top, missing = samples.largest(query.k), query.incomplete
+    name = "censored_at" if missing.truncated_at is None else "truncated_at"
+    ceiling = getattr(missing, name)
+    if ceiling is not None and top[:, 0].max() > ceiling:
+        raise RiskfixkError(
+            option(name, ceiling) + " says that no recorded loss is larger, yet one is "
+            f"{top[:, 0].max():g}. Raise the limit or remove such losses."
+        )
+    if ceiling is None or (name == "censored_at" and not missing.censored):
+        return top
+    return np.column_stack([np.full(len(top), ceiling), top])
+
+
+def has_spread(design: Design, top: Floats) -> Bools:
+    """Return which rows have few enough ties at the threshold for a scale to be estimated."""
+    used = top[:, -design.k :]
+    spread = used[:, distinct_needed(design) - 1] - used[:, -1]
+    return np.asarray(spread > BLUR * np.maximum(np.abs(used[:, 0]), np.abs(used[:, -1])))
+
+
+class Chunk:
+    """Some rows of a batch, with what every level and method can share."""
+
+    def __init__(self, design: Design, top: Floats) -> None:
+        self.data = Excesses(design, top)
+        self._posteriors: dict[int, Posterior] = {}
+
+    def posterior(self, fineness: int = 1) -> Posterior:
+        if fineness not in self._posteriors:
+            self._posteriors[fineness] = posterior(nodes_for(self.data.design, fineness), self.data)
+        return self._posteriors[fineness]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The rows of a batch of samples, with those that ties rule out set aside."""
+
+    samples: Samples
+    query: Query
+    design: Design
+    top: Floats
+    usable: Bools
+
+    @classmethod
+    def of(cls, samples: Samples, query: Query, design: Design | None = None) -> "Batch":
+        design = design or design_of(query)
+        top = _largest(samples, query)
+        return cls(samples, query, design, top, has_spread(design, top))
+
+    def each_h(self) -> Floats:
+        """Return h for each row."""
+        if self.samples.sizes is None:
+            return np.full(len(self.top), self.query.h)
+        return expected_in(self.samples.sizes, self.samples, self.query, H_OFFSET)
+
+    def status(self) -> Statuses:
+        status = all_ok(len(self.top))
+        status[~self.usable] = statuses.TIED_TAIL
+        return flag(status, self.each_h() > self.design.rank, statuses.BELOW_THRESHOLD)
+
+    def tied_value(self) -> Floats:
+        """Return the value where all k are tied, which is then the only answer, else NaN."""
+        return np.where(self.top[:, -self.design.k] == self.top[:, -1], self.top[:, -1], np.nan)
+
+    def apply(
+        self, compute: Callable[..., Sequence[Floats]], unusable: Sequence[Floats], *per_row: Floats
+    ) -> list[Floats]:
+        """Call ``compute`` on each `Chunk` of the usable rows; the others get ``unusable``.
+
+        The chunks are kept with the samples, unless there are so many that they would fill the
+        memory.
+        """
+        results = [column.copy() for column in unusable]
+        usable = np.flatnonzero(self.usable)
+        size = min(max(_VALUES_PER_CHUNK // self.design.k, 16), 1024)
+        for start in range(0, len(usable), size):
+            rows = usable[start : start + size]
+            key = (Chunk, self.design, self.query.incomplete, start)
+            chunk = self.samples.fits.get(key) or Chunk(self.design, self.top[rows])
+            if len(usable) <= MOST_ROWS_KEPT:
+                self.samples.fits[key] = chunk
+            values = compute(chunk, *(column[rows] for column in per_row))
+            for result, value in zip(results, values, strict=True):
+                result[rows] = value
+        return results
 
 
 def _has_es(design: Design) -> bool:
@@ -51,11 +185,11 @@ def _predictor(query: Query) -> Predictor:
 
 
 def _points(batch: Batch, var: Floats, es: Floats, xi: Floats) -> Points:
-    status = flag(batch.status(), np.isnan(var), NO_FIT)
+    status = flag(batch.status(), np.isnan(var), statuses.NO_FIT)
     if not _has_es(batch.design):
         es = np.where(batch.usable & ~np.isnan(var), np.inf, es)
-        status = flag(status, True, INFINITE_ES)
-    return Points(var, es, xi, flag(status, es < var, ES_BELOW_VAR))
+        status = flag(status, True, statuses.INFINITE_ES)
+    return Points(var, es, xi, flag(status, es < var, statuses.ES_BELOW_VAR))
 
 
 def unbiased(samples: Samples, query: Query) -> Points:
@@ -65,8 +199,8 @@ def unbiased(samples: Samples, query: Query) -> Points:
 
     def compute(chunk: Chunk, h: Floats) -> list[Floats]:
         weighed = chunk.posterior()
-        var = unbiased_estimate(weighed, h, "var")
-        es = unbiased_estimate(weighed, h, "es") if _has_es(design) else var
+        var = calibration.unbiased_estimate(weighed, h, "var")
+        es = calibration.unbiased_estimate(weighed, h, "es") if _has_es(design) else var
         values = [var, es, weighed.mean_xi]
         if design.truncated:
             # These nodes do not follow the sample, so a freak one can fall outside them.
@@ -120,10 +254,12 @@ def likelihood_ratio(
     """Return Müller and Wang's likelihood-ratio interval."""
     batch = _interval_batch(samples, query, target, side)
     distinct, of_row = np.unique(batch.each_h(), return_inverse=True)
-    critical = np.array([critical_value(batch.design, h, target, confidence) for h in distinct])
+    critical = np.array(
+        [calibration.critical_value(batch.design, h, target, confidence) for h in distinct]
+    )
 
     def compute(chunk: Chunk, h: Floats, critical_values: Floats) -> tuple[Floats, Floats]:
-        return ratio_ends.endpoints(chunk.data, h, target, critical_values)
+        return ratio.endpoints(chunk.data, h, target, critical_values)
 
     low, high = batch.apply(compute, [batch.tied_value()] * 2, distinct[of_row], critical[of_row])
     return Bounds(low, high, batch.status())
@@ -134,7 +270,7 @@ def length_optimal(
 ) -> Bounds:
     """Return Müller and Wang's interval of least weighted expected length."""
     batch = _interval_batch(samples, query, target, side)
-    interval = optimal_interval(batch.design, query.h, target, confidence)
+    interval = calibration.optimal_interval(batch.design, query.h, target, confidence)
     low, high = batch.apply(
         lambda chunk: interval(chunk.posterior(optimal.FINENESS)), [batch.tied_value()] * 2
     )
@@ -145,14 +281,14 @@ def bias_left(query: Query) -> str | None:
     """Say how much bias remains where the calibration could not remove it."""
     design = design_of(query)
     findings = []
-    low, high = Calibration("unbiased", design, "var").at(query.h)["bias"]
+    low, high = calibration.Calibration("unbiased", design, "var").at(query.h)["bias"]
     if max(-low, high) > _TOLERATED_BIAS:
         findings.append(
             f"VaR is exceeded {1 + low:.2f} to {1 + high:.2f} times as often as stated "
             f"(a bias of {low:+.0%} to {high:+.0%})"
         )
     if _has_es(design):
-        worst = np.abs(Calibration("unbiased", design, "es").at(query.h)["bias"]).max()
+        worst = np.abs(calibration.Calibration("unbiased", design, "es").at(query.h)["bias"]).max()
         if worst > _TOLERATED_BIAS:
             findings.append(f"ES is biased by up to {worst:.0%} of its mean absolute error")
     if not findings:
@@ -198,36 +334,27 @@ _CENSORED = frozenset({"xi_range", "censored", "censored_at"})
 _INCOMPLETE = _CENSORED | {"truncated", "truncated_at", "of_truncated_law"}
 
 # The k-th largest value serves as the threshold, so none is needed beyond it.
+_SHARED: dict[str, Any] = {"h_offset": H_OFFSET, "beyond_k": 0, "xi_evidence": xi_evidence}
 POINT_METHODS = (
     PointMethod(
         name="fixedk",
         compute=unbiased,
         options=_INCOMPLETE,
-        h_offset=H_OFFSET,
-        beyond_k=0,
         mixes_sizes=True,
         caveat=bias_left,
-        xi_evidence=xi_evidence,
+        **_SHARED,
     ),
     PointMethod(
         name="fixedk-predictive",
         compute=predictive,
         options=_CENSORED,
-        h_offset=H_OFFSET,
-        beyond_k=0,
         exceedances=predictive_exceedances,
-        xi_evidence=evidence_against_prior,
+        **_SHARED | {"xi_evidence": evidence_against_prior},
     ),
 )
-INTERVAL_METHODS = tuple(
+INTERVAL_METHODS = (
     IntervalMethod(
-        name=name,
-        compute=compute,
-        options=_CENSORED,
-        h_offset=H_OFFSET,
-        beyond_k=0,
-        mixes_sizes=compute is likelihood_ratio,
-        xi_evidence=xi_evidence,
-    )
-    for name, compute in (("fixedk-lr", likelihood_ratio), ("fixedk-opt", length_optimal))
+        name="fixedk-lr", compute=likelihood_ratio, options=_CENSORED, mixes_sizes=True, **_SHARED
+    ),
+    IntervalMethod(name="fixedk-opt", compute=length_optimal, options=_CENSORED, **_SHARED),
 )

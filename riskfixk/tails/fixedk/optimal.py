@@ -12,12 +12,11 @@ import numpy as np
 
 from riskfixk._types import Floats, Ints
 from riskfixk.tails.base import Target
-from riskfixk.tails.fixedk import conditional
+from riskfixk.tails.fixedk import quadrature
 from riskfixk.tails.fixedk.limit_distribution import Design
-from riskfixk.tails.fixedk.mixture import Mixture, affordable, simulate, singles
+from riskfixk.tails.fixedk.mixture import Mixture, affordable, simulate, singles, solve_multipliers
 from riskfixk.tails.fixedk.quadrature import Nodes, Posterior, lattice_step, nodes_for
 from riskfixk.tails.fixedk.store import Entry
-from riskfixk.tails.numerics.multipliers import solve_multipliers
 
 # Given s, the target's distribution is narrower than the likelihood, so the nodes must lie closer.
 FINENESS = 3
@@ -28,25 +27,25 @@ _RIDGE = 1e-5
 _DRAWS = 12_000
 
 
-class Problem:
+class TargetDistribution:
     """The distribution of the target at each node (rows) and position (columns)."""
 
     def __init__(self, nodes: Nodes, h: float, target: Target) -> None:
         self.nodes = nodes
-        self.positions = conditional.Positions(nodes.design, h, target, reach=4.5, density=5)
+        self.positions = quadrature.PositionGrid(nodes.design, h, target, reach=4.5, density=5)
         y = self.positions.values
-        truth = conditional.targets(nodes, h, target)
+        truth = quadrature.targets(nodes, h, target)
         step = lattice_step(nodes.design.k, nodes.xi, FINENESS)
         self.below = np.ones((len(nodes.s), len(y)))
         for part in (np.arange(_PARTS_OF_A_CELL) + 0.5) / _PARTS_OF_A_CELL - 0.5:
             moved = replace(nodes, s=nodes.s * np.exp(part * step))
-            bound = conditional.break_even(moved, y, truth)
-            self.below -= conditional.moment(moved, 0.0, bound) / _PARTS_OF_A_CELL
+            bound = quadrature.break_even(moved, y, truth)
+            self.below -= quadrature.moment(moved, 0.0, bound) / _PARTS_OF_A_CELL
         self.spacing = np.gradient(y)
         self.steps = np.maximum(np.gradient(self.below, axis=1), 0)
         # One unit of position on the limit distribution's scale, relative to a typical error there.
-        scale = conditional.typical_error(nodes, truth)[nodes.point]
-        self.length = nodes.s * conditional.moment(nodes, -nodes.xi)[:, 0] / scale
+        scale = quadrature.typical_error(nodes, truth)[nodes.point]
+        self.length = nodes.s * quadrature.moment(nodes, -nodes.xi)[:, 0] / scale
 
     def table(self, weights: Floats, multipliers: Floats) -> Floats:
         """Return the mixed density at each position, and the cost of length as a last column."""
@@ -70,7 +69,7 @@ class Crossings:
         keep = new_row[:-1] | new_row[1:]
         return Crossings(self.rows[keep], self.index[keep], self.signs[keep], self.fall[keep])
 
-    def coverage(self, problem: Problem, mixture: Mixture) -> Floats:
+    def coverage(self, problem: TargetDistribution, mixture: Mixture) -> Floats:
         return mixture.expect(problem.below, self.index, self.rows, self.signs)
 
 
@@ -90,11 +89,11 @@ def _crossings(sums: Floats, factor: float = 1.0) -> Crossings:
     return Crossings(rows, inner + signs * height / fall, 1.0 * signs, cut[rows] * fall)
 
 
-class Interval:
+class OptimalInterval:
     """The interval that given weights and multipliers define."""
 
     def __init__(self, design: Design, h: float, target: Target, entry: Entry) -> None:
-        problem = Problem(nodes_for(design, FINENESS), h, target)
+        problem = TargetDistribution(nodes_for(design, FINENESS), h, target)
         self._positions = problem.positions
         self.table = problem.table(entry["weights"], entry["multipliers"])
 
@@ -103,7 +102,9 @@ class Interval:
         return posterior.to_loss(ends[0::2]), posterior.to_loss(ends[1::2])
 
 
-def _with_xi_known(problem: Problem, mixture: Mixture, confidence: float) -> tuple[Floats, Floats]:
+def _with_xi_known(
+    problem: TargetDistribution, mixture: Mixture, confidence: float
+) -> tuple[Floats, Floats]:
     """Return the least expected length at each xi if it were known, and its multiplier."""
     lengths, multipliers = [], []
     levels = np.linspace(-12, 4, 321)  # of log(density / cost)
@@ -128,7 +129,7 @@ def _with_xi_known(problem: Problem, mixture: Mixture, confidence: float) -> tup
 def solve(design: Design, h: float, target: Target, confidence: float) -> Entry:
     """Solve for the multipliers, spend the allowed excess length, and check the coverage."""
     mixture = simulate(design, affordable(design, _DRAWS), FINENESS)
-    problem = Problem(mixture.nodes, h, target)
+    problem = TargetDistribution(mixture.nodes, h, target)
     alpha = 1 - confidence
     known_lengths, known_multipliers = _with_xi_known(problem, mixture, confidence)
     weights = 1 / (known_lengths * len(known_lengths))
@@ -174,5 +175,5 @@ def solve(design: Design, h: float, target: Target, confidence: float) -> Entry:
 def measure_coverage(design: Design, h: float, target: Target, entry: Entry) -> Floats:
     """Return the coverage on fresh draws, on a grid of xi three times as fine."""
     fresh = simulate(design, affordable(design, _DRAWS) // 2, FINENESS, refinement=3)
-    sums = np.asarray(fresh.seen @ singles(Interval(design, h, target, entry).table))
-    return _crossings(sums).outermost().coverage(Problem(fresh.nodes, h, target), fresh)
+    sums = np.asarray(fresh.seen @ singles(OptimalInterval(design, h, target, entry).table))
+    return _crossings(sums).outermost().coverage(TargetDistribution(fresh.nodes, h, target), fresh)

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from riskfixk._types import Floats
-from riskfixk.tails.fixedk import conditional
+from riskfixk.tails.fixedk import quadrature
 from riskfixk.tails.fixedk.limit_distribution import Design
 from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for
-from riskfixk.tails.numerics.grid_search import pick
+from riskfixk.tails.numerics.solvers import pick
 
 Prior = Callable[[Floats], Floats]
 
@@ -38,7 +38,7 @@ class Predictor:
         density = np.array(prior(nodes.grid_xi))
         density[[0, -1]] /= 2  # the trapezoid rule
         self._prior = density[nodes.point]
-        self._positions = conditional.Positions(design, h, "var", reach=3.5, density=2)
+        self._positions = quadrature.PositionGrid(design, h, "var", reach=3.5, density=2)
 
         xi, s, y = nodes.xi[:, None], nodes.s[:, None], self._positions.values
         count = self._count(y)
@@ -49,8 +49,8 @@ class Predictor:
         self._table = self._prior[:, None] * np.hstack([count, beyond, np.ones_like(s)])
 
     def _count(self, position: Floats) -> Floats:
-        count = conditional.exceedances(self._nodes, position)
-        return np.minimum(count, conditional.most_exceedances(self._nodes, self._h))
+        count = quadrature.exceedances(self._nodes, position)
+        return np.minimum(count, quadrature.most_exceedances(self._nodes, self._h))
 
     def __call__(self, posterior: Posterior) -> tuple[Floats, Floats, Floats]:
         """Return VaR, ES, and the shape of the generalized Pareto tail with that density at VaR."""

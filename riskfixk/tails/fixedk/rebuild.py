@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from riskfixk._storage import atomic_path
 from riskfixk.tails.base import Target
-from riskfixk.tails.default_k import LADDER, PAPER_GRID
+from riskfixk.tails.choice_of_k import LADDER, PAPER_GRID
 from riskfixk.tails.fixedk import store
 from riskfixk.tails.fixedk.calibration import USUAL_CONFIDENCES, Calibration, Kind
 from riskfixk.tails.fixedk.limit_distribution import Design

@@ -9,13 +9,12 @@ import numpy as np
 
 from riskfixk._types import Floats, Ints
 from riskfixk.tails.base import Target
-from riskfixk.tails.fixedk import conditional
+from riskfixk.tails.fixedk import quadrature
 from riskfixk.tails.fixedk.limit_distribution import Design
-from riskfixk.tails.fixedk.mixture import Mixture, affordable, simulate, singles
+from riskfixk.tails.fixedk.mixture import Mixture, affordable, simulate, singles, solve_multipliers
 from riskfixk.tails.fixedk.quadrature import Nodes, nodes_for
 from riskfixk.tails.fixedk.store import Entry
-from riskfixk.tails.numerics.grid_search import grid_minimum
-from riskfixk.tails.numerics.multipliers import solve_multipliers
+from riskfixk.tails.numerics.solvers import grid_minimum
 
 # As Wang (2017) has it, either Lagrangian can be lowered without limit by an absurd estimate on
 # rare samples. A small convex term in each rules that out and leaves other samples as they were.
@@ -33,34 +32,38 @@ def _risk_weights(nodes: Nodes) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-class Problem:
+class Lagrangian:
     """The terms of the Lagrangian at each node (rows) and position (columns)."""
 
     def __init__(
-        self, nodes: Nodes, h: float, target: Target, positions: conditional.Positions | None = None
+        self,
+        nodes: Nodes,
+        h: float,
+        target: Target,
+        positions: quadrature.PositionGrid | None = None,
     ) -> None:
         self.nodes, self.target = nodes, target
-        self.positions = positions or conditional.Positions(
+        self.positions = positions or quadrature.PositionGrid(
             nodes.design, h, target, _REACH[target], density=3
         )
-        truth = conditional.targets(nodes, h, target)
-        scale = conditional.typical_error(nodes, truth)[nodes.point, None]
-        mean, absolute, squared = conditional.errors(nodes, self.positions.values, truth)
+        truth = quadrature.targets(nodes, h, target)
+        scale = quadrature.typical_error(nodes, truth)[nodes.point, None]
+        mean, absolute, squared = quadrature.errors(nodes, self.positions.values, truth)
         self.absolute = absolute * (1 / scale)
         if target == "var":
-            count = conditional.exceedances(nodes, self.positions.values)
-            self.bias = np.minimum(count, conditional.most_exceedances(nodes, h)) / h - 1
+            count = quadrature.exceedances(nodes, self.positions.values)
+            self.bias = np.minimum(count, quadrature.most_exceedances(nodes, h)) / h - 1
             guard = _SQUARED_EXCESS_OF_EXCEEDANCES * np.maximum(self.bias, 0) ** 2
         else:
             self.bias = mean * (-1 / scale)
             guard = squared * (_SQUARED_ERROR / scale**2)
         self.risk = _risk_weights(nodes)[nodes.point, None] * (self.absolute + guard)
 
-    def lagrangian(self, multipliers: Floats) -> Floats:
+    def at(self, multipliers: Floats) -> Floats:
         return np.asarray(self.risk + multipliers[self.nodes.point, None] * self.bias)
 
 
-def best_position(positions: conditional.Positions, lagrangians: Floats) -> Floats:
+def best_position(positions: quadrature.PositionGrid, lagrangians: Floats) -> Floats:
     """Return the position at which each sample's row of the weighted Lagrangian is least."""
     middle, offset, _ = grid_minimum(lagrangians.T)
     return positions.at(middle + offset)
@@ -70,7 +73,7 @@ def _decide(mixture: Mixture, lagrangian: Floats) -> tuple[Ints, Floats, Floats]
     return grid_minimum(np.asarray(mixture.seen @ singles(lagrangian)).T)
 
 
-def _bias_unit(problem: Problem, mixture: Mixture, index: Floats) -> Floats:
+def _bias_unit(problem: Lagrangian, mixture: Mixture, index: Floats) -> Floats:
     """Return what a bias is measured against: h for VaR, the mean absolute error for ES."""
     if problem.target == "var":
         return np.ones(len(mixture.mass))
@@ -91,11 +94,11 @@ def _floor(design: Design, h: float, target: Target) -> float:
 def solve(design: Design, h: float, target: Target) -> Entry:
     """Solve for the multipliers, and record the bias that they achieve."""
     mixture = simulate(design, affordable(design, 60_000))
-    problem = Problem(mixture.nodes, h, target)
+    problem = Lagrangian(mixture.nodes, h, target)
     slopes = np.gradient(problem.bias, axis=1)
 
     def slope(multipliers: Floats) -> tuple[Floats, Floats]:
-        middle, offset, stiffness = _decide(mixture, problem.lagrangian(multipliers))
+        middle, offset, stiffness = _decide(mixture, problem.at(multipliers))
         bias = mixture.expect(problem.bias, middle + offset)
         return bias, mixture.curvature(slopes, np.arange(len(middle)), middle, stiffness)
 
@@ -119,8 +122,6 @@ def solve(design: Design, h: float, target: Target) -> Entry:
 def measure_bias(design: Design, h: float, target: Target, multipliers: Floats) -> Floats:
     """Return the relative bias on fresh draws, at the grid's points and halfway between them."""
     fresh = simulate(design, affordable(design, 60_000) // 2, refinement=2)
-    check = Problem(fresh.nodes, h, target)
-    middle, offset, _ = _decide(
-        fresh, Problem(nodes_for(design), h, target).lagrangian(multipliers)
-    )
+    check = Lagrangian(fresh.nodes, h, target)
+    middle, offset, _ = _decide(fresh, Lagrangian(nodes_for(design), h, target).at(multipliers))
     return fresh.expect(check.bias, middle + offset) / _bias_unit(check, fresh, middle + offset)

@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 from riskfixk._messages import option
 from riskfixk._types import OK, Bools, Floats, Ints, Statuses, all_ok
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails.base import DEFAULT_XI_RANGE, PointMethod, Points, Query, Samples, Target
-from riskfixk.tails.parameters import REFITS, Parameters
-from riskfixk.tails.query import MIN_K
-from riskfixk.tails.statuses import (
-    BELOW_THRESHOLD,
-    FEW_EXCESSES,
-    INFINITE_ES,
-    TIED_TAIL,
-    flag,
+from riskfixk.tails.base import (
+    DEFAULT_XI_RANGE,
+    REFITS,
+    Parameters,
+    PointMethod,
+    Points,
+    Query,
+    Samples,
+    Target,
 )
+from riskfixk.tails.choice_of_k import MIN_K
+from riskfixk.tails.statuses import BELOW_THRESHOLD, FEW_EXCESSES, INFINITE_ES, TIED_TAIL, flag
 
 XiRange = tuple[float, float]
 ANY_XI = (-np.inf, np.inf)

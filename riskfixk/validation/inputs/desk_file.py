@@ -13,16 +13,8 @@ from riskfixk._messages import joined, option
 from riskfixk._text import counted
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import as_numbers, as_pandas
-from riskfixk.validation.inputs import headers, schedule, signs
-from riskfixk.validation.inputs.column_roles import OUTCOMES, Roles, find_roles, mapping, named
-from riskfixk.validation.inputs.forecast_table import (
-    is_own,
-    tidy,
-    with_index_as_columns,
-    with_options,
-    with_tidy_names,
-)
-from riskfixk.validation.inputs.headers import MEASURES, Role
+from riskfixk.validation.inputs import column_roles, forecast_table, schedule
+from riskfixk.validation.inputs.column_roles import MEASURES, OUTCOMES, Role, Roles, mapping, named
 
 _FRTB_ES_LEVEL = 0.975
 _COLUMNS = {"desk": "asset", "var": "VaR", "es": "ES"}
@@ -106,11 +98,11 @@ def from_desk_file(
       VaR is stored as a negative number, judging by its values.
       Each VaR is compared with the P&L on its own row.
     """
-    signs.check_sign(sign)
+    forecast_table.check_sign(sign)
     frame = as_pandas(frame)
-    source = with_index_as_columns(frame)
+    source = forecast_table.with_index_as_columns(frame)
     days = 1 if horizon is None else check_count(horizon, "horizon")
-    roles = find_roles(source, columns or {}, days)
+    roles = column_roles.find_roles(source, columns or {}, days)
     _require_a_var(roles, source)
     assumed: list[str] = []
     roles = _with_levels(roles, None if level is None else check_level(level), assumed)
@@ -119,14 +111,16 @@ def from_desk_file(
 
     table = _stacked(source, roles, kept, notes)
     table["realized"] = _tested_pnl(table, pnl, source, notes)
-    table = signs.as_loss_amounts(tidy(table, level, horizon, notes), sign, notes)
+    table = forecast_table.as_loss_amounts(
+        forecast_table.tidy(table, level, horizon, notes), sign, notes
+    )
     if not shift:
         notes.append("Each VaR is compared with the P&L on its own row.")
-    table = with_options(
+    table = schedule.with_options(
         table, notes, calendar=calendar, waived=waived, reference=reference, shift=shift
     )
     table = schedule.in_order(table)
-    table.attrs = {**frame.attrs, signs.SETTLED: True}
+    table.attrs = {**frame.attrs, forecast_table.SIGN_SETTLED: True}
     if doubts := _doubts(roles, None if "horizon" in table else days):
         warn(joined(" ", doubts))
     return DeskFile(table, (*notes, *doubts))
@@ -136,7 +130,7 @@ def _require_a_var(roles: Roles, source: pd.DataFrame) -> None:
     if any(role.name == "var" for role in roles):
         return
     for header in source.columns:
-        found = headers.proposal_of(header)
+        found = column_roles.proposal_of(header)
         if found and found.role.name == "var" and found.horizon > 1:
             raise RiskfixkError(
                 f"{header!r} is a VaR over {found.horizon} days. If each P&L covers as many, set "
@@ -186,7 +180,7 @@ def _with_levels(roles: Roles, level: float | None, notes: list[str]) -> Roles:
 
 def _own_columns(source: pd.DataFrame, roles: Roles) -> list[str]:
     """Return the further columns of a table that riskfixk made, such as those of a history."""
-    if not is_own(source):
+    if not forecast_table.is_own(source):
         return []
     taken = {*roles.values(), "date", "realized", "VaR", "ES", *schema.KEY}
     return [c.name for c in schema.COLUMNS if c.name in source and c.name not in taken]
@@ -231,7 +225,7 @@ def _stacked(source: pd.DataFrame, roles: Roles, kept: list[str], notes: list[st
         table["level"] /= 100
         notes.append("Levels are read as percentages.")
     for name in table.columns.intersection(["asset", "method", "model"]):
-        table[name] = with_tidy_names(table[name])
+        table[name] = forecast_table.with_tidy_names(table[name])
     return table
 
 
@@ -276,15 +270,15 @@ def _doubts(roles: Roles, horizon: int | None) -> list[str]:
     """Return a sentence for each column whose header contradicts the role that it was given."""
     doubts: list[str] = []
     for role, header in roles.items():
-        if role.name == "actual" and headers.names_losses(header):
+        if role.name == "actual" and column_roles.names_losses(header):
             doubts.append(
                 f"{header!r} is read as P&L, with losses negative, but its name speaks of losses. "
                 "If they are positive in it, use " + mapping("loss", header) + " instead."
             )
-        elif role.name == "var" and horizon and headers.horizon_in(header) > horizon:
+        elif role.name == "var" and horizon and column_roles.horizon_in(header) > horizon:
             doubts.append(
                 f"{header!r} is tested as a one-day VaR. If it and the P&L cover more days, set "
-                + option("horizon", headers.horizon_in(header))
+                + option("horizon", column_roles.horizon_in(header))
                 + "."
             )
     return doubts

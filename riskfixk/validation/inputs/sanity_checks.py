@@ -9,13 +9,24 @@ from scipy import special
 from riskfixk import schema
 from riskfixk._messages import advice, option
 from riskfixk._text import counted, listed, quoted
+from riskfixk._types import Floats
 from riskfixk.files import spacing_warnings
-from riskfixk.validation.inputs.headers import plain
-from riskfixk.validation.inputs.look_ahead import looks_ahead, rank_correlation, rows_ahead
-from riskfixk.validation.inputs.signs import is_implausible
-from riskfixk.validation.regulatory import pnl_attribution
-from riskfixk.validation.regulatory.traffic_light import YEAR, has_only_zeros, missing_rows
+from riskfixk.validation import basel
+from riskfixk.validation.basel import YEAR, has_only_zeros, missing_rows
+from riskfixk.validation.inputs.column_roles import plain
+from riskfixk.validation.inputs.forecast_table import is_implausible
 from riskfixk.validation.series import Record, one_at_a_time
+
+_FEWEST_FOR_LOOK_AHEAD = 30
+# A rank correlation must be both large and far beyond chance.
+_SMALLEST_CORRELATION, _SMALLEST_FALL = 0.3, 0.12
+_STANDARD_ERRORS = 4.0
+_CHANGE_OF_POSITION = 0.1  # of VaR on a typical day; volatility alone moves it less
+# A historical quantile rises on few days. Most of them must be the worst days, beyond chance.
+_WORST_DAYS_PER_EXCEPTION = 3
+_SMALLEST_SHARE = 0.6
+# A step between overlapping sums holds two days, and VaR answers only one of them.
+_SMALLEST_CORRELATION_WITH_STEPS = 0.25
 
 _FEWEST_DAYS = 20
 _UNIT_RATIO = 10
@@ -33,6 +44,95 @@ _SHARE_OF_EXPECTED_CORRELATION = 1 / 3
 # A check counts the rows of a series that raise its doubt, or says whether the series does.
 Check = Callable[[Record], int]
 Sentence = Callable[[Record, int], str]
+
+
+def looks_ahead(record: Record) -> bool:
+    """Tell whether each VaR seems to have been computed after its outcome began.
+
+    A true forecast is made before the day, so its change from the day before says nothing about
+    that day's outcome in units of VaR. It answers the previous day's outcome instead.
+    """
+    return rows_ahead(record) > 0
+
+
+def rows_ahead(record: Record) -> int:
+    """Return the shift that would put each VaR beside the outcome that it is for."""
+    if record.overlap > 1 and (rows := _rows_ahead_of_sums(record)):
+        return rows
+    return record.overlap if _knows_its_row(record) else 0
+
+
+def _rows_ahead_of_sums(record: Record) -> int:
+    """Find the rows on which the day that moved VaR enters the overlapping sums, and leaves them.
+
+    If VaR is aligned, that day has just left. With trailing sums it has only just entered.
+    """
+    var = np.where(record.var > 0, record.var, np.nan)
+    change, step = var[1:] / var[:-1] - 1, np.abs(np.diff(record.loss))
+    usable = ~np.isnan(change) & ~np.isnan(step)
+    days, overlap = int(usable.sum()), record.overlap
+    if days < _FEWEST_FOR_LOOK_AHEAD + overlap:
+        return 0
+    changes, steps = np.zeros((2, len(usable)))
+    changes[usable], steps[usable] = basel.ranks(change[usable]), basel.ranks(step[usable])
+    padded = np.pad(steps, overlap)
+    by_lag = np.array(
+        [
+            basel.correlation(changes, padded[start:][: len(steps)])
+            for start in range(2 * overlap + 1)
+        ]
+    )
+    entering, leaving = by_lag[: overlap + 1], by_lag[overlap:]
+    rows = int(np.argmax(entering + leaving))
+    bound = max(_SMALLEST_CORRELATION_WITH_STEPS, _STANDARD_ERRORS / np.sqrt(days))
+    return rows if leaving[rows] > bound else 0
+
+
+def _knows_its_row(record: Record) -> bool:
+    var = np.where(record.var > 0, record.var, np.nan)
+    loss = record.loss / var
+    triples = np.array([var[1:] / var[:-1] - 1, loss[1:], loss[:-1]])
+    usable = ~np.isnan(triples).any(axis=0)
+    change, today, yesterday = triples[:, usable]
+    if len(change) < _FEWEST_FOR_LOOK_AHEAD or not change.any():
+        return False
+    return (
+        _moves_with(change, today, yesterday)
+        or _jumps_with(change, today, yesterday, record.p)
+        or _earlier_var_fits_better(change, np.abs(record.loss[1:][usable]))
+    )
+
+
+def _moves_with(change: Floats, today: Floats, yesterday: Floats) -> bool:
+    """Look at the size of moves, which a GARCH follows, and at losses, which option prices do."""
+    bound = max(_SMALLEST_CORRELATION, _STANDARD_ERRORS / np.sqrt(len(change)))
+    changes = basel.ranks(change)
+    for same_day, day_before in ((np.abs(today), np.abs(yesterday)), (today, yesterday)):
+        correlation = basel.correlation(changes, basel.ranks(same_day))
+        if correlation > bound and correlation > basel.correlation(
+            changes, basel.ranks(day_before)
+        ):
+            return True
+    return False
+
+
+def _earlier_var_fits_better(change: Floats, size: Floats) -> bool:
+    """Where positions change daily, a VaR that is a day early falls on the day of a large P&L."""
+    if np.median(np.abs(change)) < _CHANGE_OF_POSITION:
+        return False
+    bound = max(_SMALLEST_FALL, _STANDARD_ERRORS / np.sqrt(len(change)))
+    return bool(basel.spearman(change, size) < -bound)
+
+
+def _jumps_with(change: Floats, today: Floats, yesterday: Floats, p: float) -> bool:
+    share = min(_WORST_DAYS_PER_EXCEPTION * p, 0.25)
+    largest = np.argsort(change)[-max(round(share * len(change)), 1) :]
+    rises = largest[change[largest] > 0]
+    worst = [loss > np.quantile(loss, 1 - share) for loss in (today, yesterday)]
+    same_day, day_before = (int(days[rises].sum()) for days in worst)
+    if same_day <= day_before or same_day < _SMALLEST_SHARE * len(rises):
+        return False
+    return bool(special.bdtrc(same_day - 1, len(rises), share) < _BY_CHANCE)
 
 
 def doubts(records: Sequence[Record], *, is_own: bool) -> list[str]:
@@ -70,7 +170,7 @@ def _other_pnl_missing(record: Record) -> int:
 
 
 def _attribution_missing(record: Record) -> int:
-    if not pnl_attribution.is_asked_for(record.table):
+    if not basel.has_attribution(record.table):
         return 0
     both = [record.column(name)[-YEAR:] for name in ("hypothetical", "risk_theoretical")]
     return bool(np.isnan(both).any())
@@ -116,13 +216,13 @@ def _pnls_are_opposed(record: Record) -> bool:
     actual = record.column("actual" if "actual" in record.table else "realized")
     both = np.array([actual, record.column("hypothetical")])
     both = both[:, ~np.isnan(both).any(axis=0)]
-    return both.shape[1] >= _FEWEST_DAYS and rank_correlation(*both) < _OPPOSED_CORRELATION
+    return both.shape[1] >= _FEWEST_DAYS and basel.spearman(*both) < _OPPOSED_CORRELATION
 
 
 def _serial_correlation(record: Record) -> float:
     pairs = np.array([record.loss[1:], record.loss[:-1]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-    return rank_correlation(*pairs) if pairs.shape[1] >= _FEWEST_FOR_CORRELATION else np.nan
+    return basel.spearman(*pairs) if pairs.shape[1] >= _FEWEST_FOR_CORRELATION else np.nan
 
 
 def _overlaps_unstated(record: Record) -> bool:

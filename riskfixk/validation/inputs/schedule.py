@@ -1,19 +1,52 @@
-"""The days of a forecast table: order, business calendar, shift and waivers."""
+"""The days of a forecast table: calendar, shift and waivers, and each series' span and overlap."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from riskfixk import schema
+from riskfixk._checks import check_count
 from riskfixk._messages import option
-from riskfixk._text import counted, date_label
+from riskfixk._text import counted, date_label, listed
 from riskfixk._vocabulary import tidy_name
 from riskfixk.errors import RiskfixkError
-from riskfixk.files import as_dates
-from riskfixk.validation.series import one_at_a_time, records_of, rows_of
+from riskfixk.files import as_dates, period_of
+from riskfixk.validation.inputs.forecast_table import is_own
+from riskfixk.validation.series import Record, one_at_a_time, records_of, rows_of
+from riskfixk.validation.statistics.shortfall import Reference
 
 FORECAST_COLUMNS = ["VaR", "ES", "mu", "sigma", "tail_shape"]
+
+_LONGEST_HOLIDAY = pd.Timedelta(days=10)
+
+
+def with_options(
+    table: pd.DataFrame,
+    notes: list[str],
+    *,
+    calendar: object,
+    waived: object,
+    reference: object,
+    shift: object,
+) -> pd.DataFrame:
+    """Apply the options that a desk file and a forecast table share."""
+    if calendar is not None:
+        table = on_calendar(table, calendar, notes)
+    # After the calendar, so that a forecast never jumps over an absent day.
+    if rows := check_count(shift, "shift", 0):
+        table = with_shift(table, rows, notes)
+    if waived is not None:
+        table = with_waivers(table, waived, notes)
+    if reference is not None:
+        table = table.assign(reference_law=str(Reference.parse(reference)))
+    elif "reference_law" in table:
+        for name in table["reference_law"].dropna().unique():
+            Reference.parse(name)
+    return table
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -84,13 +117,13 @@ def with_waivers(table: pd.DataFrame, waived: object, notes: list[str]) -> pd.Da
     """Mark the waived days: one list for every asset, or a mapping from asset to its list."""
     days, marked = _calendar_days(table["date"]), table["waived"]
     assets = table["asset"].unique()
-    for asset, listed in waived.items() if isinstance(waived, Mapping) else [(None, waived)]:
+    for asset, dates in waived.items() if isinstance(waived, Mapping) else [(None, waived)]:
         meant = [x for x in assets if asset is None or tidy_name(str(x)) == tidy_name(str(asset))]
         if not meant:
             raise RiskfixkError(
                 option("waived") + f" names {asset!r}, which is no asset (desk) of the table."
             )
-        rows, chosen = table["asset"].isin(meant), _listed_days(listed, "waived")
+        rows, chosen = table["asset"].isin(meant), _listed_days(dates, "waived")
         unknown = chosen[~chosen.isin(days[rows.to_numpy()])]
         if len(unknown):
             notes.append(
@@ -116,3 +149,79 @@ def made_in_advance(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     notes.append("Only forecasts made in advance are tested; a later day without one is missing.")
     columns = table.columns.intersection(FORECAST_COLUMNS)
     return table.assign(**{name: table[name].where(table["in_advance"]) for name in columns})
+
+
+def timed(records: Sequence[Record], notes: list[str]) -> list[Record]:
+    """Return the records with their period and overlap, without rows that cannot be judged yet."""
+    results, early, late = [], 0, 0
+    for record in one_at_a_time(records):
+        outcomes = [record.column(name) for name in ("realized", "actual", "hypothetical")]
+        has_pnl = np.asarray(~np.isnan(outcomes).all(axis=0))
+        first = int(np.argmax(has_pnl & ~np.isnan(record.var)))
+        stop = len(has_pnl) - _awaiting_outcomes(record, has_pnl)
+        early, late = early + first, late + len(has_pnl) - stop
+        period = period_of(record.dates)
+        results.append(
+            replace(
+                record,
+                positions=record.positions[first:stop],
+                period=period,
+                overlap=_overlap(record, period),
+                warm_up=int(has_pnl[:first].sum()),
+            )
+        )
+    if early:
+        notes.append(
+            f"Left out {counted(early, 'row')} before the first day with both a VaR and a P&L."
+        )
+    if late:
+        notes.append(f"Left out {counted(late, 'forecast')} whose outcome is not yet known.")
+    return results
+
+
+def stopping_early(records: Sequence[Record]) -> list[str]:
+    """Return a note if some series end well before the others, so that their zones are old."""
+    dates = records[0].table["date"]
+    if not pd.api.types.is_datetime64_any_dtype(dates):
+        return []
+    ends = pd.DatetimeIndex(dates.take([record.positions[-1] for record in records]))
+    daily = np.array([record.is_daily for record in records])
+    early = np.flatnonzero(daily & (ends < ends.max() - _LONGEST_HOLIDAY))
+    if not len(early):
+        return []
+    assets = dict.fromkeys(records[number].key["asset"] for number in early.tolist())
+    return [
+        f"The rows of {listed(assets)} end before those of the others, as early as "
+        f"{date_label(ends[early].min())}: the latest 250 days are counted up to there."
+    ]
+
+
+def _awaiting_outcomes(record: Record, has_pnl: np.ndarray) -> int:
+    """Count the last rows whose days have not all passed. Any other blank is a missing value."""
+    is_history = "run" in record.table and "in_advance" in record.table
+    if not has_pnl.any() or not (is_history or record.horizon > 1):
+        return 0
+    return min(int(np.argmax(has_pnl[::-1])), record.horizon)
+
+
+def _overlap(record: Record, period: str) -> int:
+    """Return how many consecutive outcomes share a day: 10 for a ten-day forecast made daily."""
+    dates = record.dates
+    if record.horizon == 1 or period in ("day", "intraday"):
+        return record.horizon
+    step = _business_days(dates[:-1], dates[1:])
+    if is_own(record.table):
+        as_of = as_dates(pd.Index(record.cells("as_of")))
+        # Our horizon counts the periods of the returns, and as_of lies one of them back.
+        known = as_of.notna()
+        step /= _business_days(as_of[known], dates[known])
+    return math.ceil(record.horizon / max(round(step), 1))
+
+
+def _business_days(starts: "pd.Index[Any]", ends: "pd.Index[Any]") -> float:
+    """Return the usual number of weekdays from each start to its end, and at least one."""
+    first, last = (
+        pd.DatetimeIndex(days).tz_localize(None).to_numpy("datetime64[D]")
+        for days in (starts, ends)
+    )
+    return max(float(np.median(np.busday_count(first, last))), 1.0) if len(first) else 1.0

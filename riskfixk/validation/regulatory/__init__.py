@@ -1,1 +1,1 @@
-"""The Basel and FRTB rules."""
+"""Moved."""

@@ -3,6 +3,7 @@
 Each statistic is written once, for a batch of histories. The observed history is a batch of one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -75,7 +76,7 @@ def shifted(values: np.ndarray, by: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class Histories:
     """A batch of histories, with one entry for each exception, by history and then by day."""
 
     days: Days
@@ -85,7 +86,7 @@ class Paths:
     share: Floats  # tail probability of the loss over p: uniform if the forecast is right
 
     @classmethod
-    def observed(cls, days: Days, exceptions: Bools, share: Floats | None = None) -> "Paths":
+    def observed(cls, days: Days, exceptions: Bools, share: Floats | None = None) -> "Histories":
         day = np.flatnonzero(exceptions & days.present)
         known = np.full(len(day), np.nan) if share is None else share[day]
         return cls(days, 1, np.zeros_like(day), day, known)
@@ -133,7 +134,7 @@ class Paths:
 
 
 @lru_cache(maxsize=6)
-def independent(days: Days, p: float, settings: BacktestSettings) -> Paths:
+def independent(days: Days, p: float, settings: BacktestSettings) -> Histories:
     """Simulate correct forecasts: every day is an exception with probability ``p``."""
     rng = np.random.default_rng([settings.seed, 0])
     n, size = days.n, settings.histories(days.n * p)
@@ -142,11 +143,11 @@ def independent(days: Days, p: float, settings: BacktestSettings) -> Paths:
     clock = np.cumsum(rng.geometric(p, int(expected + 10 * np.sqrt(expected)) + 50)) - 1
     history, place = np.divmod(clock[clock < n * size], n)
     day = np.flatnonzero(days.present)[place]
-    return Paths(days, size, history, day, 1 - rng.random(len(day)))
+    return Histories(days, size, history, day, 1 - rng.random(len(day)))
 
 
 @lru_cache(maxsize=2)
-def shuffled(days: Days, count: int, settings: BacktestSettings) -> Paths:
+def shuffled(days: Days, count: int, settings: BacktestSettings) -> Histories:
     """Simulate exactly ``count`` exceptions on days chosen at random.
 
     A test against this null is not set off by there being too many or too few exceptions.
@@ -165,7 +166,24 @@ def shuffled(days: Days, count: int, settings: BacktestSettings) -> Paths:
             taken[offsets + pick] = True
             chosen[:, column] = pick
     day = np.flatnonzero(days.present)[np.sort(places, axis=1).ravel()]
-    return Paths(days, size, np.repeat(np.arange(size), count), day, 1 - rng.random(len(day)))
+    return Histories(days, size, np.repeat(np.arange(size), count), day, 1 - rng.random(len(day)))
+
+
+@lru_cache(maxsize=768)
+def null_given_count(
+    statistic: Callable[[Histories], Floats], days: Days, count: int, settings: BacktestSettings
+) -> Floats:
+    return statistic(shuffled(days, count, settings))
+
+
+@lru_cache(maxsize=128)
+def null_given_level(
+    statistic: Callable[[Histories, float], Floats],
+    days: Days,
+    p: float,
+    settings: BacktestSettings,
+) -> Floats:
+    return statistic(independent(days, p, settings), p)
 
 
 def at_least(values: Floats, bound: float) -> Bools:

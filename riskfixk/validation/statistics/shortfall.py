@@ -1,24 +1,34 @@
-"""Tests of ES from the size of losses: McNeil-Frey, Acerbi-Székely, Nolde-Ziegel."""
+"""Tests of ES, and the forecast distribution beyond VaR from which their nulls are simulated.
 
+McNeil-Frey, Acerbi-Székely and Nolde-Ziegel read the size of losses. Du-Escanciano and the
+multinomial test read their tail probabilities.
+"""
+
+import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from riskfixk._messages import option
 from riskfixk._text import counted
 from riskfixk._types import Bools, Floats
-from riskfixk.validation.series import Outcome, Record, note_of, undefined
+from riskfixk.errors import RiskfixkError
+from riskfixk.tails.numerics.gpd_formulas import growth, log_ratio_at
+from riskfixk.validation.series import Record, TestResult, note_of, undefined
 from riskfixk.validation.statistics.coverage import chi2_sf
 from riskfixk.validation.statistics.null_simulation import (
     BacktestSettings,
     Days,
-    Paths,
+    Histories,
     independent,
+    null_given_level,
     ratio,
+    shifted,
     shuffled,
     simulated_pvalue,
 )
-from riskfixk.validation.statistics.tail_distributions import Tail
 
 _ACERBI_SZEKELY = ("z1", "z2", "minimally_biased", "minimally_biased_absolute")
 _NOLDE_ZIEGEL = ("nolde_ziegel", "nolde_ziegel_one_sided", "nolde_ziegel_general")
@@ -27,22 +37,143 @@ _FEWEST_TO_RESAMPLE = 5
 # Acerbi and Székely's fixed limits for Z2, and the only days and level for which they hold.
 _Z2_AMBER, _Z2_RED, _Z2_DESIGN = -0.70, -1.8, (250, 0.975)
 
+LAGS = 5
+CELLS = 4
+_SPECTRAL = ("du_escanciano", "du_escanciano_conditional", "multinomial", "multinomial_pearson")
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Student's t with ``df`` degrees of freedom, or the normal distribution if infinite."""
+
+    df: float
+
+    @classmethod
+    def parse(cls, text: object) -> "Reference":
+        name = str(text).strip().lower()
+        if name in ("normal", "gaussian"):
+            return cls(np.inf)
+        match = re.fullmatch(r"(?:student[-_ ]?)?t[-:( ]?(\d+(?:\.\d+)?)\)?", name)
+        if not match or float(match[1]) < 2:
+            raise RiskfixkError(
+                option("reference", text)
+                + " is not a known distribution. Write 'normal', or Student's t with at "
+                "least 2 degrees of freedom, such as 't5'."
+            )
+        return cls(float(match[1]))
+
+    def __str__(self) -> str:
+        return "normal" if np.isinf(self.df) else f"student-t({self.df:g})"
+
+    def sf(self, z: Floats) -> Floats:
+        return np.asarray(special.ndtr(-z) if np.isinf(self.df) else special.stdtr(self.df, -z))
+
+    def isf(self, u: Floats | float) -> Floats:
+        return np.asarray(-special.ndtri(u) if np.isinf(self.df) else -special.stdtrit(self.df, u))
+
+    def mean_excess(self, p: float) -> float:
+        """Return ES less VaR for the standard distribution."""
+        z, df = float(self.isf(p)), self.df
+        if np.isinf(df):
+            return float(np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / p - z)
+        density = (1 + z * z / df) ** (-(df + 1) / 2) / (np.sqrt(df) * special.beta(df / 2, 0.5))
+        return float(density * (df + z * z) / ((df - 1) * p) - z)
+
+
+@lru_cache(maxsize=16)
+def _excess_curve(reference: Reference, p: float) -> tuple[Floats, Floats]:
+    """Tabulate the excess over its mean: exact t quantiles would cost more than all the tests."""
+    log_shares = -37 * np.linspace(1, 0, 2000) ** 2  # down to the smallest uniform draw
+    excess = reference.isf(p * np.exp(log_shares)) - reference.isf(p)
+    return log_shares, excess / reference.mean_excess(p)
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastTail:
+    """Each day's distribution beyond VaR, placed and scaled to have that day's VaR and ES."""
+
+    record: Record
+    known: Bools  # the days that have one; this never depends on the day's loss
+    reference: Reference | None  # None: generalized Pareto, with the table's tail_shape
+
+    @classmethod
+    def of(cls, record: Record) -> "ForecastTail | None":
+        """Return the method's own tail, or else the stated reference, or None without either."""
+        coherent = record.present & np.isfinite(record.es) & (record.es > record.var)
+        own = coherent & (record.column("tail_shape") < 1)
+        if own.any():
+            return cls(record, own, None)
+        reference = stated_reference(record)
+        return cls(record, coherent, reference) if reference and coherent.any() else None
+
+    def __str__(self) -> str:
+        return (
+            f"{self.reference} reference distribution"
+            if self.reference
+            else "the forecast's own tail"
+        )
+
+    def overshoots(self, paths: Histories) -> Floats:
+        """Return the loss beyond VaR for each simulated exception."""
+        record, log_share = self.record, np.log(paths.share)
+        if self.reference is None:
+            xi = record.column("tail_shape")[paths.day]
+            excess = (1 - xi) * growth(xi, -log_share)
+        else:
+            excess = np.interp(log_share, *_excess_curve(self.reference, record.p))
+        return np.asarray((record.es - record.var)[paths.day] * excess)
+
+    def probabilities(self) -> Floats:
+        """Return the probability of a loss as large as the realized one, on exception days."""
+        record, days = self.record, self.known & self.record.exception
+        excess = (record.loss - record.var)[days] / (record.es[days] - record.var[days])
+        result = np.full(len(days), np.nan)
+        if self.reference is None:
+            xi = record.column("tail_shape")[days]
+            result[days] = record.p * np.exp(-log_ratio_at(xi, excess / (1 - xi)))
+        else:
+            z = self.reference.isf(record.p) + excess * self.reference.mean_excess(record.p)
+            result[days] = self.reference.sf(z)
+        return result
+
+
+def stated_reference(record: Record) -> Reference | None:
+    if "reference_law" not in record.table:
+        return None
+    names = record.cells("reference_law").dropna()
+    return Reference.parse(names[0]) if len(names) else None
+
+
+def tail_probabilities(record: Record) -> tuple[Floats, Bools, str] | None:
+    """Return tail probabilities (NaN: not in the tail), the days they cover, and their source."""
+    given, tail = record.column("tail_probability"), ForecastTail.of(record)
+    if not np.isnan(given).all():
+        own = tail is not None and tail.reference is None
+        return given, tail.known if tail and own else record.present, "the tail_probability column"
+    if tail:
+        return tail.probabilities(), tail.known, str(tail)
+    reference, days = stated_reference(record), record.present & (record.var > 0)
+    if reference and days.any():
+        z = reference.isf(record.p) * record.loss / np.where(days, record.var, np.nan)
+        return reference.sf(z), days, f"{reference} distribution with mean zero, scaled to VaR"
+    return None
+
 
 @dataclass(frozen=True, eq=False)
 class Overshoots:
     """A batch of histories, with the loss beyond VaR at each exception."""
 
     record: Record
-    paths: Paths
+    paths: Histories
     overshoot: Floats
 
     @classmethod
     def observed(cls, record: Record, days: Bools) -> "Overshoots":
-        paths = Paths.observed(Days.of(days), record.exception)
+        paths = Histories.observed(Days.of(days), record.exception)
         return cls(record, paths, (record.loss - record.var)[paths.day])
 
     @classmethod
-    def drawn(cls, tail: Tail, paths: Paths) -> "Overshoots":
+    def drawn(cls, tail: ForecastTail, paths: Histories) -> "Overshoots":
         return cls(tail.record, paths, tail.overshoots(paths))
 
 
@@ -61,7 +192,7 @@ def t_statistic(samples: Floats) -> Floats:
     return ratio(np.sqrt(samples.shape[1]) * samples.mean(axis=1), spread)
 
 
-def mcneil_frey_test(record: Record, settings: BacktestSettings) -> list[Outcome]:
+def mcneil_frey_test(record: Record, settings: BacktestSettings) -> list[TestResult]:
     days, sigma = record.present & np.isfinite(record.es), record.column("sigma")
     if not days.any():
         return undefined("no ES forecasts", "mcneil_frey")
@@ -82,7 +213,7 @@ def mcneil_frey_test(record: Record, settings: BacktestSettings) -> list[Outcome
         null = t_statistic((residuals - residuals.mean())[picks])
         exact, how = simulated_pvalue(statistic, null), "bootstrap"
     note = note_of(how, "scaled by sigma" if scaled else "unscaled", left_out(record, days, "ES"))
-    return [Outcome("mcneil_frey", statistic, float(special.ndtr(-statistic)), exact, note)]
+    return [TestResult("mcneil_frey", statistic, float(special.ndtr(-statistic)), exact, note)]
 
 
 def z1(losses: Overshoots) -> Floats:
@@ -134,9 +265,9 @@ def nolde_ziegel(losses: Overshoots, scale: Floats) -> Floats:
     return np.where(paths.counts > 0, [simple, -hommel(t), general], np.nan)
 
 
-def shortfall_tests(record: Record, settings: BacktestSettings) -> list[Outcome]:
+def shortfall_tests(record: Record, settings: BacktestSettings) -> list[TestResult]:
     """Run the tests whose null is simulated from each day's forecast tail."""
-    tail = Tail.of(record)
+    tail = ForecastTail.of(record)
     days = (tail.known if tail else record.present & np.isfinite(record.es)) & (record.es > 0)
     if not days.any():
         return undefined("no positive ES forecasts", *_ACERBI_SZEKELY, *_NOLDE_ZIEGEL)
@@ -154,8 +285,8 @@ def shortfall_tests(record: Record, settings: BacktestSettings) -> list[Outcome]
 
 
 def _z1_test(
-    observed: Overshoots, tail: Tail | None, settings: BacktestSettings, note: str
-) -> list[Outcome]:
+    observed: Overshoots, tail: ForecastTail | None, settings: BacktestSettings, note: str
+) -> list[TestResult]:
     count = len(observed.overshoot)
     if not count:
         return undefined("no exceptions", "z1")
@@ -163,12 +294,12 @@ def _z1_test(
     if tail:
         null = z1(Overshoots.drawn(tail, shuffled(observed.paths.days, count, settings)))
         pvalue = simulated_pvalue(-statistic, -null)
-    return [Outcome("z1", statistic, pvalue, pvalue, note)]
+    return [TestResult("z1", statistic, pvalue, pvalue, note)]
 
 
 def _acerbi_szekely_tests(
     observed: Overshoots, null: Overshoots | None, note: str
-) -> list[Outcome]:
+) -> list[TestResult]:
     record, days = observed.record, observed.paths.days
     statistics, pvalues = acerbi_szekely(observed)[:, 0], [np.nan] * 3
     if null:
@@ -182,10 +313,12 @@ def _acerbi_szekely_tests(
         z2 = statistics[0]
         zone = "red" if z2 < _Z2_RED else "amber" if z2 < _Z2_AMBER else "green"
         notes[0] = note_of(f"{zone} by the fixed limits {_Z2_AMBER:.2f} and {_Z2_RED}", note)
-    return list(map(Outcome, _ACERBI_SZEKELY[1:], statistics, pvalues, pvalues, notes))
+    return list(map(TestResult, _ACERBI_SZEKELY[1:], statistics, pvalues, pvalues, notes))
 
 
-def _nolde_ziegel_tests(observed: Overshoots, null: Overshoots | None, note: str) -> list[Outcome]:
+def _nolde_ziegel_tests(
+    observed: Overshoots, null: Overshoots | None, note: str
+) -> list[TestResult]:
     record, days = observed.record, observed.paths.days.present
     if not len(observed.overshoot):
         return undefined("no exceptions", *_NOLDE_ZIEGEL)
@@ -198,7 +331,7 @@ def _nolde_ziegel_tests(observed: Overshoots, null: Overshoots | None, note: str
     simple, one_sided, general = statistics
     largest_t = float(calibration_moments(observed)[0].max())
     outcomes = map(
-        Outcome,
+        TestResult,
         _NOLDE_ZIEGEL,
         (simple, largest_t, general),
         (chi2_sf(simple, 2), -one_sided, chi2_sf(general, 1)),
@@ -208,4 +341,75 @@ def _nolde_ziegel_tests(observed: Overshoots, null: Overshoots | None, note: str
     return [
         undefined("singular covariance", outcome.test)[0] if np.isnan(outcome.pvalue) else outcome
         for outcome in outcomes
+    ]
+
+
+def du_escanciano(paths: Histories, p: float) -> tuple[Floats, Floats]:
+    """Return the unconditional and the conditional statistic."""
+    n, present, centre, depth = paths.days.n, paths.days.present, p / 2, 1 - paths.share
+    total = paths.total(depth)
+    unconditional = (total - n * centre) / np.sqrt(n * p * (1 / 3 - p / 4))
+    variance = (paths.total(depth**2) - 2 * centre * total) / n + centre**2
+    conditional = np.zeros(paths.size)
+    for lag in range(1, LAGS + 1):
+        ends_pair = present & shifted(present, -lag)
+        pairs_joined = ends_pair.astype(float) + shifted(ends_pair, lag)
+        earlier, later = paths.pairs(lag)
+        products = paths.total_at(earlier, depth[earlier] * depth[later])
+        products -= centre * paths.total(depth * pairs_joined[paths.day])
+        covariance = ratio(products, ends_pair.sum()) + centre**2
+        conditional += n * ratio(covariance, variance) ** 2
+    return unconditional, np.where(paths.counts > 0, conditional, np.nan)
+
+
+def breach_counts(paths: Histories) -> Floats:
+    """Count the days on which 0, 1, ..., CELLS evenly spaced tail quantiles are breached."""
+    breached = CELLS - np.floor(paths.share * CELLS).astype(np.int64)
+    cells = np.bincount(paths.history * (CELLS + 1) + breached, minlength=paths.size * (CELLS + 1))
+    counts = cells.reshape(paths.size, CELLS + 1).astype(float)
+    counts[:, 0] = paths.days.n - counts[:, 1:].sum(axis=1)
+    return counts
+
+
+def _shares(p: float) -> Floats:
+    return np.array([1 - p] + [p / CELLS] * CELLS)
+
+
+def _spectral_statistics(paths: Histories, p: float) -> Floats:
+    expected = paths.days.n * _shares(p)
+    pearson = ((breach_counts(paths) - expected) ** 2 / expected).sum(axis=1)
+    return np.stack([*du_escanciano(paths, p), pearson])
+
+
+def spectral_tests(record: Record, settings: BacktestSettings) -> list[TestResult]:
+    found = tail_probabilities(record)
+    if found is None:
+        return undefined("needs a tail_probability column or a reference distribution", *_SPECTRAL)
+    probabilities, covered, source = found
+    lacking = int((covered & record.exception & np.isnan(probabilities)).sum())
+    if lacking:  # leaving these days out would hide the very losses under test
+        return undefined(f"no tail probability for {counted(lacking, 'exception')}", *_SPECTRAL)
+    p, days = record.p, Days.of(covered)
+    observed = Histories.observed(days, probabilities < p, probabilities / p)
+    statistics = _spectral_statistics(observed, p)[:, 0]
+    null = np.abs(null_given_level(_spectral_statistics, days, p, settings))
+    exact = list(map(simulated_pvalue, np.abs(statistics), null))
+    mean, serial, pearson = statistics
+    note = note_of(f"from {source}", left_out(record, covered, "a forecast tail"))
+
+    outcomes = [TestResult(_SPECTRAL[0], mean, 2 * float(special.ndtr(-abs(mean))), exact[0], note)]
+    if np.isnan(serial):
+        outcomes += undefined(
+            "too few days" if len(observed.day) else "no exceptions", _SPECTRAL[1]
+        )
+    else:
+        outcomes.append(TestResult(_SPECTRAL[1], serial, chi2_sf(serial, LAGS), exact[1], note))
+    variance = 2 * CELLS + ((1 / _shares(p)).sum() - (CELLS**2 + 4 * CELLS + 1)) / days.n
+    nass = 2 * CELLS / variance
+    return [
+        *outcomes,
+        TestResult(
+            _SPECTRAL[2], nass * pearson, chi2_sf(nass * pearson, nass * CELLS), exact[2], note
+        ),
+        TestResult(_SPECTRAL[3], pearson, chi2_sf(pearson, CELLS), exact[2], note),
     ]

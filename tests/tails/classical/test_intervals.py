@@ -5,7 +5,7 @@ from scipy import optimize, special, stats
 
 import riskfixk as rk
 from backtests import classical_intervals, gardes_maistre, interval_tables
-from riskfixk.tails.classical.peng_qi import data_tilting
+from riskfixk.tails.classical.pareto_intervals import data_tilting
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 

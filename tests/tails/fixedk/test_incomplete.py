@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import riskfixk as rk
-from riskfixk.tails.fixedk.batches import _rank_of_limit
+from riskfixk.tails.fixedk.methods import _rank_of_limit
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 

@@ -5,9 +5,8 @@ import pytest
 from scipy import integrate, optimize
 
 import riskfixk as rk
-from riskfixk.tails.fixedk import conditional, ratio, ratio_ends
-from riskfixk.tails.fixedk.likelihood import Excesses
-from riskfixk.tails.fixedk.limit_distribution import Design, draw, truncated_value
+from riskfixk.tails.fixedk import quadrature, ratio
+from riskfixk.tails.fixedk.limit_distribution import Design, Excesses, draw, truncated_value
 from riskfixk.tails.fixedk.predictive import market_prior
 from riskfixk.tails.fixedk.quadrature import nodes_for, posterior
 
@@ -61,8 +60,8 @@ def test_truncated_densities_are_those_of_the_draws(design):
 @pytest.mark.parametrize("design", [Design(8), Design(8, censored=2), Design(8, truncated=2.0)])
 def test_errors_at_a_node_match_draws_of_the_threshold(design):
     nodes, rng = nodes_for(design), np.random.default_rng(2)
-    truth, position = conditional.targets(nodes, 1.5, "es"), np.array([0.9])
-    ours = [*conditional.errors(nodes, position, truth), conditional.exceedances(nodes, position)]
+    truth, position = quadrature.targets(nodes, 1.5, "es"), np.array([0.9])
+    ours = [*quadrature.errors(nodes, position, truth), quadrature.exceedances(nodes, position)]
     for node in nodes.starts[[0, 7, -2]] + 9:
         xi, s = nodes.xi[node], nodes.s[node]
         count = rng.gamma(design.rank, size=400_000)
@@ -108,7 +107,7 @@ def test_the_likelihood_ratio_is_the_critical_value_at_both_ends(target, h, cens
     free = least(
         lambda p: loss_of_the_paper(top[0], censored, p[2], np.exp(p[0]), p[1]), *box, (-5, 5)
     )
-    for end in ratio_ends.endpoints(data, np.array([h]), target, np.array([2.5])):
+    for end in ratio.endpoints(data, np.array([h]), target, np.array([2.5])):
         rise = least(lambda p, end=end: restricted(*p, end[0]), *box) - free
         assert rise == pytest.approx(2.5, abs=0.005)
         assert ratio.statistic(data, h, target, end) == pytest.approx(2.5, abs=0.005)
@@ -143,16 +142,16 @@ def test_newtons_method_finds_the_ends_that_the_grids_find(monkeypatch, k, h, ta
     top = draw(Design(k), shapes, np.zeros(60), np.random.default_rng(5))
     request = Excesses(Design(k), top), np.full(60, h), target, np.full(60, 2.2)
     with monkeypatch.context() as patch:
-        patch.delattr(ratio_ends, "_by_grid")
-        quick = ratio_ends.endpoints(*request)
-    monkeypatch.setattr(ratio_ends, "_suits_newton", lambda design, h, target: h < 0)
-    np.testing.assert_allclose(quick, ratio_ends.endpoints(*request), rtol=1e-9, atol=1e-10)
+        patch.delattr(ratio, "_by_grid")
+        quick = ratio.endpoints(*request)
+    monkeypatch.setattr(ratio, "_suits_newton", lambda design, h, target: h < 0)
+    np.testing.assert_allclose(quick, ratio.endpoints(*request), rtol=1e-9, atol=1e-10)
 
 
 def test_of_two_local_extremes_the_interval_ends_at_the_further():
     design, h, critical = Design(20), 20.0, 2.2
     top = draw(design, np.full(200, 0.1), np.zeros(200), np.random.default_rng(6))
     data = Excesses(design, top)
-    _, high = ratio_ends.endpoints(data, np.full(200, h), "es", np.full(200, critical))
+    _, high = ratio.endpoints(data, np.full(200, h), "es", np.full(200, critical))
     beyond = high + 0.01 * (high - data.base)
     assert (ratio.statistic(data, h, "es", beyond) > critical).all()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import riskfixk as rk
-from riskfixk.tails.default_k import PAPER_GRID, default_k
+from riskfixk.tails.choice_of_k import PAPER_GRID, default_k
 from riskfixk.tails.fixedk import rebuild, store
 from riskfixk.tails.fixedk.calibration import USUAL_CONFIDENCES, Calibration, critical_value
 from riskfixk.tails.fixedk.limit_distribution import Design

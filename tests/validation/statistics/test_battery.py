@@ -9,18 +9,20 @@ from scipy import optimize, stats
 
 from riskfixk import backtest
 from riskfixk.validation.series import records_of
-from riskfixk.validation.statistics.battery import ONE_DAY_TESTS
-from riskfixk.validation.statistics.clustering import closeness
-from riskfixk.validation.statistics.dependence import dynamic_quantile, transitions
-from riskfixk.validation.statistics.duration import weibull_fit
+from riskfixk.validation.statistics.coverage import (
+    closeness,
+    dynamic_quantile,
+    transitions,
+    weibull_fit,
+)
 from riskfixk.validation.statistics.null_simulation import (
     BacktestSettings,
     Days,
     independent,
     shuffled,
 )
-from riskfixk.validation.statistics.spectral import du_escanciano
-from riskfixk.validation.statistics.tail_distributions import Tail
+from riskfixk.validation.statistics.shortfall import ForecastTail, du_escanciano
+from riskfixk.validation.verdict import ONE_DAY_TESTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 
@@ -133,7 +135,9 @@ def test_the_tail_is_the_distribution_with_that_var_and_es(columns, reference, l
     var, wanted = law.isf(0.025), np.array([0.02, 0.005, 1e-5])
     es = law.expect(lambda x: x, lb=var, conditional=True)
     table = pd.DataFrame({"realized": -law.isf(wanted), "VaR": var, "ES": es, **columns})
-    tail = Tail.of(records_of(backtest(table, level=0.975, reference=reference).forecasts)[0])
+    tail = ForecastTail.of(
+        records_of(backtest(table, level=0.975, reference=reference).forecasts)[0]
+    )
     np.testing.assert_allclose(tail.probabilities(), wanted, rtol=1e-5)
     paths = independent(Days.of(tail.known), 0.025, BacktestSettings())
     np.testing.assert_allclose(var + tail.overshoots(paths), law.isf(0.025 * paths.share), 1e-4)

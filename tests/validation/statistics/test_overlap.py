@@ -7,7 +7,7 @@ from backtests.validation.overlapping import sums, table_of
 from riskfixk import backtest
 from riskfixk.validation import zone_limits
 from riskfixk.validation.statistics.comparison import diebold_mariano
-from riskfixk.validation.statistics.overlap import count_band, count_distribution
+from riskfixk.validation.statistics.coverage import count_band, count_distribution
 
 TRUE_VAR = stats.norm.ppf(0.99) * np.sqrt(10)
 

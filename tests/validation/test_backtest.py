@@ -228,7 +228,7 @@ def test_a_later_change_to_the_table_does_not_reach_the_result(history):
 
 def test_showing_a_large_result_runs_no_tests_and_escapes_names(history, monkeypatch):
     result = backtest(pd.concat([history(5, asset=f"<b>{number}") for number in range(50)]))
-    monkeypatch.setattr("riskfixk.backtesting.run_tests", None)
+    monkeypatch.setattr("riskfixk.validation.result.run_tests", None)
     assert "exceptions" in repr(result)
     assert "&lt;b&gt;0" in result._repr_html_()
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from riskfixk import backtest
 from riskfixk.validation import zone_limits
-from riskfixk.validation.regulatory.pnl_attribution import attribution_zone
+from riskfixk.validation.basel import attribution_zone
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 

@@ -1,26 +1,106 @@
-"""Student's t distribution, with location, scale and degrees of freedom by maximum likelihood."""
+"""Distributions of the whole sample: its own (historical simulation), normal and Student's t."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.special import betaln, digamma, stdtr, stdtrit, zeta
+from scipy.special import betaln, digamma, ndtr, ndtri, stdtr, stdtrit, zeta
 
 from riskfixk._messages import option
 from riskfixk._types import Floats, Ints, Statuses, all_ok
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails.base import DEFAULT_XI_RANGE, PointMethod, Points, Query, Samples
+from riskfixk.tails.base import DEFAULT_XI_RANGE, MethodError, PointMethod, Points, Query, Samples
 from riskfixk.tails.numerics.gpd_formulas import XiRange, shape_from_moments
 from riskfixk.tails.numerics.solvers import Derivatives, minimize, symmetric
-from riskfixk.tails.statuses import INFINITE_ES, NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
+from riskfixk.tails.statuses import BEYOND_SAMPLE, INFINITE_ES, NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
 
-_THINNEST_XI = (
-    1e-3  # xi is 1 / degrees of freedom; at 1,000 of them the distribution is all but normal
-)
+Moments = Callable[[Samples], tuple[Floats, Floats]]  # the mean and the standard deviation
+
+_THINNEST_XI = 1e-3  # xi is 1 / degrees of freedom; at 1,000 of them t is all but normal
 _CACHED_VALUES = 16_000  # work on this many values at a time, which stay in the processor's cache
 
 
+def _empirical_points(samples: Samples, query: Query) -> Points:
+    rank = math.ceil(query.h)
+    if rank > samples.given:
+        raise MethodError(
+            "empirical",
+            f"needs the {rank} largest losses at this level and there are "
+            f"{samples.given}. Pass more of them, or raise the level.",
+        )
+    top = samples.largest(rank)
+    var = top[:, -1].copy()
+    # The loss at VaR fills the fraction of h that the larger ones leave, with no excess.
+    excesses = top - var[:, None]
+    mean = excesses.sum(axis=1) / query.h
+    xi = shape_from_moments(mean, (excesses**2).sum(axis=1) / query.h)
+    return Points(var, var + mean, xi, flag(all_ok(len(samples)), query.h < 1, BEYOND_SAMPLE))
+
+
+def _empirical_exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
+    counts: Floats = (samples.values >= losses[:, None]).sum(axis=1, dtype=np.float64)
+    return counts
+
+
+EMPIRICAL = PointMethod(
+    name="empirical",
+    k_rule="unused",
+    beyond_k=0,
+    extrapolates=False,
+    compute=_empirical_points,
+    exceedances=_empirical_exceedances,
+)
+
+
+def _sample_moments(samples: Samples) -> tuple[Floats, Floats]:
+    if _sample_moments not in samples.fits:
+        # Measured from one of its values, a constant sample has a deviation of exactly 0.
+        first = samples.values[:, 0]
+        shifted = samples.values - first[:, None]
+        samples.fits[_sample_moments] = first + shifted.mean(axis=1), shifted.std(axis=1, ddof=1)
+    mean, deviation = samples.fits[_sample_moments]
+    return mean, deviation
+
+
+def _standard(samples: Samples) -> tuple[Floats, Floats]:
+    return np.zeros(len(samples)), np.ones(len(samples))
+
+
+def _normal_points(moments: Moments, samples: Samples, query: Query) -> Points:
+    mean, deviation = moments(samples)
+    probability = query.h / samples.given
+    var = np.full(len(samples), -ndtri(probability))
+    es = np.exp(-(var**2) / 2) / (np.sqrt(2 * np.pi) * probability)
+    xi = shape_from_moments(es - var, 1 - var * (es - var))
+    status = flag(all_ok(len(samples)), deviation == 0, TIED_TAIL)
+    return Points(mean + deviation * var, mean + deviation * es, xi, status)
+
+
+def _normal_exceedances(moments: Moments, samples: Samples, query: Query, losses: Floats) -> Floats:
+    mean, deviation = moments(samples)
+    with np.errstate(divide="ignore"):
+        return samples.given * ndtr((mean - losses) / deviation)
+
+
+def _normal(moments: Moments) -> PointMethod:
+    return PointMethod(
+        name="normal",
+        k_rule="unused",
+        beyond_k=0,
+        whole_sample=True,
+        compute=partial(_normal_points, moments),
+        exceedances=partial(_normal_exceedances, moments),
+    )
+
+
+NORMAL = _normal(_sample_moments)
+STANDARD_NORMAL = _normal(_standard)
+
+
 @dataclass(frozen=True)
-class _Distribution:
+class _StudentT:
     location: Floats
     scale: Floats
     freedom: Floats
@@ -72,7 +152,7 @@ def _negative_log_likelihood(values: Floats, rows: Ints, point: Floats) -> Deriv
     return value, gradient, hessian
 
 
-def _maximize(values: Floats, xi_range: XiRange) -> _Distribution:
+def _maximize(values: Floats, xi_range: XiRange) -> _StudentT:
     low, high = max(xi_range[0], _THINNEST_XI), xi_range[1]
     if high <= low:
         raise RiskfixkError(
@@ -102,19 +182,19 @@ def _maximize(values: Floats, xi_range: XiRange) -> _Distribution:
     status = flag(flag(all_ok(len(values)), tied, TIED_TAIL), ~best.converged, NO_FIT)
     status = flag(status, (xi >= high) | (xi <= xi_range[0]), XI_AT_BOUND)
     status = flag(status, xi >= 1, INFINITE_ES)
-    return _Distribution(median + spread * shift, spread * np.exp(log_scale), 1 / xi, status)
+    return _StudentT(median + spread * shift, spread * np.exp(log_scale), 1 / xi, status)
 
 
-def _fit(samples: Samples, query: Query) -> _Distribution:
+def _fit_t(samples: Samples, query: Query) -> _StudentT:
     xi_range = query.xi_range or DEFAULT_XI_RANGE
-    if (_fit, xi_range) not in samples.fits:
-        samples.fits[_fit, xi_range] = _maximize(samples.values, xi_range)
-    fitted: _Distribution = samples.fits[_fit, xi_range]
+    if (_fit_t, xi_range) not in samples.fits:
+        samples.fits[_fit_t, xi_range] = _maximize(samples.values, xi_range)
+    fitted: _StudentT = samples.fits[_fit_t, xi_range]
     return fitted
 
 
-def _points(samples: Samples, query: Query) -> Points:
-    fitted = _fit(samples, query)
+def _t_points(samples: Samples, query: Query) -> Points:
+    fitted = _fit_t(samples, query)
     nu, probability = fitted.freedom, query.h / samples.given
     var = -stdtrit(nu, probability)
     density = np.exp(-betaln(nu / 2, 0.5) - (nu + 1) / 2 * np.log1p(var**2 / nu)) / np.sqrt(nu)
@@ -128,8 +208,8 @@ def _points(samples: Samples, query: Query) -> Points:
     )
 
 
-def _exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
-    fitted = _fit(samples, query)
+def _t_exceedances(samples: Samples, query: Query, losses: Floats) -> Floats:
+    fitted = _fit_t(samples, query)
     return samples.given * stdtr(fitted.freedom, (fitted.location - losses) / fitted.scale)
 
 
@@ -139,6 +219,6 @@ STUDENT_T = PointMethod(
     beyond_k=0,
     options=frozenset({"xi_range"}),
     whole_sample=True,
-    compute=_points,
-    exceedances=_exceedances,
+    compute=_t_points,
+    exceedances=_t_exceedances,
 )
