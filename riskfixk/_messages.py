@@ -79,6 +79,13 @@ def option(name: str, value: object = None) -> Message:
     return Message(Option(name, value))
 
 
+def mend(text: str) -> Message:
+    """Name options in backticks: "Set `kind=levels` or `column`". Never pass a user's text."""
+    pieces = text.split("`")
+    pieces[1::2] = [option(*named.split("=")) for named in pieces[1::2]]
+    return Message(*pieces)
+
+
 def advice(in_python: str, in_shell: str) -> Message:
     """Word a piece of a message once for each front end."""
     return Message(Advice(in_python, in_shell))

@@ -5,17 +5,10 @@ The public functions are `read_returns`, `read_ranges`, `to_returns`, `write_for
 """
 
 from riskfixk._text import terminal_text
-from riskfixk.files.frames.convert import as_numbers, as_pandas
-from riskfixk.files.frames.frame_dates import as_dates, date_column_of
-from riskfixk.files.frames.from_prices import to_returns
-from riskfixk.files.frames.wide_frame import returns_frame
+from riskfixk.files.frames.convert import as_dates, as_numbers, as_pandas, date_column_of
+from riskfixk.files.frames.wide_frame import returns_frame, to_returns
 from riskfixk.files.holdings.load import load_holdings, read_weights
 from riskfixk.files.losses import load_losses
-from riskfixk.files.market.kinds import KINDS
-from riskfixk.files.market.load import load_returns
-from riskfixk.files.market.read import read_ranges, read_returns
-from riskfixk.files.market.spacing import period_of, spacing_warnings
-from riskfixk.files.market.suspect_data import suspect_returns, suspect_warnings
 from riskfixk.files.options import Reading, ReadOptions, SuspectData
 from riskfixk.files.other_tables import load_table, read_dates
 from riskfixk.files.saving.csv_format import csv_text
@@ -27,6 +20,14 @@ from riskfixk.files.saving.safe_writing import (
     write_bytes,
     write_tables,
     write_text,
+)
+from riskfixk.files.series.kinds import KINDS
+from riskfixk.files.series.load import load_returns, read_ranges, read_returns
+from riskfixk.files.series.suspect_data import (
+    period_of,
+    spacing_warnings,
+    suspect_returns,
+    suspect_warnings,
 )
 
 __all__ = [

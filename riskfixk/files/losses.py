@@ -8,14 +8,14 @@ from riskfixk._text import counted, quoted
 from riskfixk._vocabulary import IDENTIFIER, PRICES, RATIO, Meaning, is_headed_as_identifier, words
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.columns.behaviour import Behaviour, behaviour_of
-from riskfixk.files.columns.choose import value_columns
-from riskfixk.files.market.suspect_data import placeholders
+from riskfixk.files.columns.choose import note_unread, value_columns
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions
 from riskfixk.files.parsing.find_dates import find_date_column, holds_calendar_part
 from riskfixk.files.parsing.find_table import find_table
-from riskfixk.files.parsing.named_columns import Column, RawTable, choices
-from riskfixk.files.parsing.numbers import is_numeric, note_blanks, numbers_or_nan, read_numbers
+from riskfixk.files.parsing.named_columns import Column, RawTable, choices, must_choose
+from riskfixk.files.parsing.numbers import note_blanks, numbers_or_nan, read_numbers
 from riskfixk.files.raw.source import Source, opened
+from riskfixk.files.series.suspect_data import placeholders
 
 _FEWEST_JUDGED = 30
 _FEW_COUNTS = 10  # different values, in a column that counts the claims of each policy
@@ -66,23 +66,14 @@ def _loss_column(table: RawTable) -> Column:
     named = [column for column in amounts if column.meaning is Meaning.LOSS]
     found = [column for column in named if not _is_like_labels(table, column)] or amounts
     if len(found) != 1:
-        raise RiskfixkError(
-            "Several columns hold numbers. Set "
-            + option("column")
-            + f" to one of {choices(columns)}."
-        )
+        raise must_choose(columns, "Several columns hold numbers.", "one")
     is_label = _is_headed_as_label(table, found[0]) and _is_like_labels(table, found[0])
     if is_label or holds_calendar_part(found[0]):
         raise RiskfixkError(
             f"Column {quoted(found[0].title)} seems to date, number or count the losses. No other "
             "holds amounts. To read it all the same, set " + option("column", found[0].title) + "."
         )
-    if unread := [c for c in table.columns if c is not found[0] and is_numeric(c)]:
-        table.remarks.notes.append(
-            "Not read, unless named by "
-            + option("column")
-            + f": {choices(unread, most=len(unread))}."
-        )
+    note_unread(table, found[0])
     return found[0]
 
 

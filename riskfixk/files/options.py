@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from riskfixk._checks import check_count
-from riskfixk._messages import Message, option
+from riskfixk._messages import Message, mend, option
 from riskfixk._text import terminal_text
-from riskfixk.errors import RiskfixkError
+from riskfixk.errors import RiskfixkError, warn
 
 Data = TypeVar("Data")
 
@@ -52,18 +52,16 @@ class ReadOptions:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise RiskfixkError(
-                f"{self.encoding!r} is not an encoding. Write, for example, "
-                + option("encoding", "cp1252")
-                + "."
+                f"{self.encoding!r} is not an encoding. "
+                + mend("Write, for example, `encoding=cp1252`.")
             ) from None
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
         except (KeyError, ValueError, OSError):
             raise RiskfixkError(
-                f"{self.timezone!r} is not a time zone. Write, for example, "
-                + option("timezone", "Europe/Paris")
-                + "."
+                f"{self.timezone!r} is not a time zone. "
+                + mend("Write, for example, `timezone=Europe/Paris`.")
             ) from None
 
     @property
@@ -100,6 +98,12 @@ class Reading(Generic[Data]):
     prices: pd.DataFrame | None = field(default=None, repr=False)
     # The remarks on each asset's suspect data, if they were kept out of the warnings.
     suspects: dict[str, list[str]] = field(default_factory=dict, repr=False)
+
+    def warned(self) -> "Reading[Data]":
+        """Issue the warnings, as a function of the library does, and return the reading."""
+        for warning in self.warnings:
+            warn(f"{self.source}: " + warning)
+        return self
 
 
 @dataclass

@@ -11,7 +11,6 @@ import pandas as pd
 from riskfixk._text import counted
 from riskfixk._vocabulary import Meaning, tidy_name
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.market.suspect_data import label
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks
 from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
 from riskfixk.files.parsing.dates import read_dates_of
@@ -22,6 +21,7 @@ from riskfixk.files.parsing.numbers import is_numeric, read_numbers
 from riskfixk.files.raw.source import Content, Source, opened
 from riskfixk.files.saving.csv_format import unguarded
 from riskfixk.files.saving.own_tables import own_table
+from riskfixk.files.series.suspect_data import label
 
 
 def load_table(

@@ -60,14 +60,14 @@ def _names_fields(column: Column) -> bool:
         return False
     if not 1 < column.variety <= _MOST_FIELDS:
         return False
-    meanings = [meaning_of(as_text(cell)) for cell in dict.fromkeys(column.cells)]
+    meanings = [meaning_of(as_text(cell)) for cell in column.coded[1]]
     known = [meaning for meaning in meanings if meaning not in NO_FIELD]
     return len(known) > len(meanings) / 2 and not set(known).isdisjoint(PRICES)
 
 
 def rows_by_asset(table: RawTable, key: Column) -> dict[str, Ints]:
     """Return each asset's rows. Names that look the same are one asset."""
-    codes, cells = pd.factorize(np.asarray(key.cells, dtype=object), use_na_sentinel=False)
+    codes, cells = key.coded
     spelled = ["" if pd.isna(cell) else tidy_name(as_text(cell)) for cell in cells]
     merged, names = pd.factorize(np.array(spelled, dtype=object))
     codes = merged[codes]
@@ -106,7 +106,7 @@ def _best_key(times: pd.DatetimeIndex, named: list[Column], others: list[Column]
     candidates = [*named, *others] if repeats > _MANY_REPEATS * len(days) else named
     left = {}
     for column in filter(_recurs, candidates if repeats else []):
-        names = pd.factorize(np.asarray(column.cells, dtype=object)[known])[0] + 1
+        names = column.coded[0][known]
         left[column] = len(days) - len(pd.unique(days * (names.max() + 1) + names))
         if left[column] == 0:
             break

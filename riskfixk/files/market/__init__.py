@@ -1,1 +1,1 @@
-"""From the columns of a market data file to returns."""
+"""Former paths of `series`."""

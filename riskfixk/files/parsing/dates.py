@@ -1,15 +1,16 @@
-"""Read a column of dates, with one format for all its cells."""
+"""Read a column of dates, with one format for all its cells, and give each its market's day."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from riskfixk._messages import joined, option
+from riskfixk._messages import joined, mend, option
 from riskfixk._text import quoted
 from riskfixk._types import Ints
 from riskfixk.errors import RiskfixkError
@@ -23,10 +24,10 @@ from riskfixk.files.parsing.cell_types import (
     is_missing,
     plain_number,
 )
-from riskfixk.files.parsing.date_order import Days, days_in_order, is_sorted, likeliest
 from riskfixk.files.parsing.named_columns import Column, RawTable
-from riskfixk.files.parsing.times_of_day import is_intraday, market_days
 from riskfixk.files.raw.grid import spread
+
+Days = NDArray[np.datetime64]
 
 DATE_UNIT = pd.to_datetime(["2000-01-01"]).unit  # the one that this pandas gives parsed dates
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -35,49 +36,60 @@ _DAY = 86400
 _DAYS_FROM_1900_TO_1970 = 25569
 _DAYS_FROM_1904_TO_1970 = 24107
 
+_POSITIONS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # of year, month and day
+_NO_DAY = np.datetime64("NaT", "D")
+_INTRADAY_ROWS = 1.9  # a day; fewer means daily bars with a few repeats
+# Markets lie from 13 hours east of Greenwich to 11 west, and that bounds how far the local date
+# can be from the date of a stamp.
+_SHIFTS = (np.timedelta64(13, "h"), np.timedelta64(-11, "h"))
+_MOSTLY_WEEKDAYS = 0.95
+
 
 @dataclass(frozen=True)
 class Stamps:
     """The date and time of each row, without a zone and NaT where missing."""
 
     times: Days
-    in_utc: bool  # so they may fall on another date than the market's own
+    in_utc: bool = False  # so they may fall on another date than the market's own
+    has_clock: bool = False  # some are not at midnight
 
-    def dates(self, rows: Ints, intraday: bool, remarks: Remarks) -> pd.DatetimeIndex:
+    def is_intraday(self, rows: Ints) -> bool:
+        return self.has_clock and is_intraday(self.times[rows])
+
+    def dates(self, rows: Ints, intraday: bool, remarks: Remarks) -> Days:
         """Return the dates of one asset's rows. Only intraday data keeps its times."""
         times = self.times[rows]
-        if not intraday:
+        if self.has_clock and not intraday:
             days, known = times.astype("datetime64[D]"), ~np.isnat(times)
             if self.in_utc and ((local := market_days(times[known])) != days[known]).any():
                 days[known] = local
                 remarks.warnings.append(
-                    "The times are in UTC and run into the weekend or the next day, so each "
-                    "was moved to its market's date. Set "
-                    + option("timezone")
-                    + " to say where that is."
+                    "The times are in UTC and run into the weekend or the next day, so each was "
+                    "moved to its market's date. " + mend("Set `timezone` to say where that is.")
                 )
             times = days
-        return pd.DatetimeIndex(times.astype(f"datetime64[{DATE_UNIT}]"), name="date")
+        return times.astype(f"datetime64[{DATE_UNIT}]", copy=False)
 
 
 def read_stamps(table: RawTable, column: Column) -> Stamps:
     """Return a column as dates with their times. A time with an offset keeps its local date."""
-    codes, distinct = pd.factorize(np.array(column.cells, dtype=object), use_na_sentinel=False)
+    codes, distinct = column.coded
     present = np.array([not is_missing(cell) for cell in distinct], dtype=bool)
     cells = list(distinct[present])
     times = np.full(len(distinct), np.datetime64("NaT", "us"))
     if not cells:
-        return Stamps(times[codes], in_utc=False)
+        return Stamps(times[codes])
     parts = _all_parts(table, column, cells)
     times[present] = _with_times(_days(table, column, cells, parts), parts, table.options.timezone)
     in_utc = not table.options.timezone and all(part.utc_offset == 0 for part in parts)
-    return Stamps(times[codes], in_utc)
+    return Stamps(times[codes], in_utc, (times != times.astype("datetime64[D]"))[present].any())
 
 
 def read_dates_of(table: RawTable, column: Column) -> pd.DatetimeIndex:
     """Return a column as dates. Times of day are dropped, unless most days have several."""
-    stamps = read_stamps(table, column)
-    return stamps.dates(np.arange(len(stamps.times)), is_intraday(stamps.times), table.remarks)
+    stamps, rows = read_stamps(table, column), np.arange(len(column.cells))
+    dates = stamps.dates(rows, stamps.is_intraday(rows), table.remarks)
+    return pd.DatetimeIndex(dates, name="date")
 
 
 def _all_parts(table: RawTable, column: Column, cells: list[Cell]) -> list[DateParts]:
@@ -89,11 +101,8 @@ def _all_parts(table: RawTable, column: Column, cells: list[Cell]) -> list[DateP
         if found is None:
             expected = f"a date of the form {quoted(layout)}" if layout else "a date"
             raise RiskfixkError(
-                f"{_cell_at(table, column, cell)} is not {expected}. Fix the cell, or set "
-                + option("date_format")
-                + " or "
-                + option("date_column")
-                + "."
+                f"{_cell_at(table, column, cell)} is not {expected}. "
+                + mend("Fix the cell, or set `date_format` or `date_column`.")
             )
         parts.append(found)
     return parts
@@ -173,22 +182,18 @@ def _days(table: RawTable, column: Column, cells: list[Cell], parts: list[DatePa
     orders = [o for o in DATE_ORDERS if any(len(p.orders) > 1 and o in p.orders for p in parts)]
     if table.options.date_order in orders:
         orders = [table.options.date_order]
-    readings = {order: days_in_order(parts, order) for order in orders or ["ymd"]}
+    readings = {order: _days_in_order(parts, order) for order in orders or ["ymd"]}
     valid = {order: days for order, days in readings.items() if not np.isnat(days).any()}
     if not valid:
         best = min(readings, key=lambda order: np.isnat(readings[order]).sum())
         cell = cells[int(np.isnat(readings[best]).argmax())]
         raise RiskfixkError(
-            f"{_cell_at(table, column, cell)} is not a date when read {_ORDER_NAMES[best]}, "
-            "like the rest. Fix the cell, or set "
-            + option("date_order")
-            + " or "
-            + option("date_format")
-            + "."
+            f"{_cell_at(table, column, cell)} is not a date when read {_ORDER_NAMES[best]}, like "
+            "the rest. " + mend("Fix the cell, or set `date_order` or `date_format`.")
         )
     if not open_cells:
         return valid["ymd"]
-    order = likeliest(valid, as_text(open_cells[0]))
+    order = _likeliest(valid, as_text(open_cells[0]))
     if order is None:
         raise RiskfixkError(
             f"{_cell_at(table, column, open_cells[0])} and the other dates can be read "
@@ -197,7 +202,7 @@ def _days(table: RawTable, column: Column, cells: list[Cell], parts: list[DatePa
             + "."
         )
     converted = [part.third for part in parts if part.orders == ("ymd",)]
-    if converted and max(converted) <= 12 and not is_sorted(valid[order]):
+    if converted and max(converted) <= 12 and not _is_sorted(valid[order]):
         raise RiskfixkError(
             f"Column {quoted(column.title)} mixes text with dates that a spreadsheet seems to have "
             "converted with day and month swapped. Read the original download instead."
@@ -219,3 +224,90 @@ def _with_times(days: Days, parts: list[DateParts], timezone: str | None) -> Day
 
 def _cell_at(table: RawTable, column: Column, cell: Cell) -> str:
     return table.cell_at(column, list(column.cells).index(cell))
+
+
+def _days_in_order(parts: Sequence[DateParts], order: str) -> Days:
+    """Return the days under one order, with NaT where that gives no real date."""
+    numbers = np.array([part[:3] for part in parts])
+    own = (order if order in part.orders else part.orders[0] for part in parts)
+    year, month, day = np.take_along_axis(numbers, np.array([_POSITIONS[o] for o in own]), 1).T
+    year = _with_century(year)
+    first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = first.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
+    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == first)
+    return np.where(real & (year >= 1700) & (year <= 2250), days, _NO_DAY)
+
+
+def _with_century(years: Ints) -> Ints:
+    """Place two-digit years in one unbroken span that ends no more than 20 years ahead."""
+    short = np.unique(years[years < 100])
+    if not len(short):
+        return years
+    last = short[np.diff(short, append=short[0] + 100).argmax()]
+    end = 2000 + last if 2000 + last <= date.today().year + 20 else 1900 + last
+    return np.where(years < 100, end - (last - years) % 100, years)
+
+
+def _likeliest(valid: dict[str, Days], example: str) -> str | None:
+    """Choose among orders that all give real dates, or return None if the file cannot tell."""
+    orders = list(valid)
+    if all((days == valid[orders[0]]).all() for days in valid.values()):
+        return orders[0]
+    if len(valid[orders[0]]) > 12:
+        even = [order for order in orders if _is_evenly_spaced(valid[order])]
+        in_sequence = [order for order in orders if _is_sorted(valid[order])]
+        # Sequence alone cannot tell the day from the month, as the file may be sorted as text.
+        if {"dmy", "mdy"} <= set(orders):
+            in_sequence = [order for order in in_sequence if order in even]
+        for passing in (even, in_sequence):
+            if len(passing) == 1:
+                return passing[0]
+    # Nobody writes the month first with points, or the year first in 03-Feb-04.
+    customary = re.match(r"\d\d?\. ?\d\d?\. ?\d{4}|\d\d?\W?[^\W\d]{3}", example)
+    return "dmy" if customary and "dmy" in orders else None
+
+
+def _is_sorted(days: Days) -> bool:
+    """Tell whether days rise or fall, but for the odd one."""
+    rising = np.diff(days).astype(int) >= 0
+    return len(rising) == 0 or not 0.01 < rising.mean() < 0.99
+
+
+def _is_evenly_spaced(days: Days) -> bool:
+    gaps = np.diff(np.unique(days)).astype(int)
+    return len(gaps) > 0 and bool(gaps.max() <= 2 * np.median(gaps) + 10)
+
+
+def is_intraday(times: Days) -> bool:
+    """Tell whether one asset has several times on most of its days."""
+    days = times.astype("datetime64[D]")
+    if (days == times).all():
+        return False
+    return len(np.unique(times)) > _INTRADAY_ROWS * len(np.unique(days))
+
+
+def market_days(times: Days) -> Days:
+    """Return the dates of daily bars that are stamped in a zone other than their market's.
+
+    Tokyo's midnight is the evening before in UTC. The stamps are moved only if they fall on
+    weekends, or twice on one date, and moving them cures it.
+    """
+    days = times.astype("datetime64[D]")
+    distinct = len(np.unique(times))
+    on_weekdays = np.is_busday(days).mean() > _MOSTLY_WEEKDAYS if len(days) else True
+    clashes = len(np.unique(days)) < distinct
+    on_the_quarter_hour = (times - days) % np.timedelta64(15, "m") == np.timedelta64(0, "m")
+    if (on_weekdays and not clashes and not _straddles_midnight(times)) or (days == times).all():
+        return days
+    for shift in _SHIFTS:
+        moved = np.where(on_the_quarter_hour, (times + shift).astype("datetime64[D]"), days)
+        cured = np.is_busday(moved).all() or (_straddles_midnight(times) and shift > 0)
+        if cured and len(np.unique(moved)) == distinct:
+            return moved
+    return days
+
+
+def _straddles_midnight(times: Days) -> bool:
+    """Recognize London's midnights, which in UTC are 00:00 in winter and 23:00 in summer."""
+    hours = (times - times.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    return set(np.unique(hours)) == {0, 23}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskfixk._messages import option
+from riskfixk._messages import mend
 from riskfixk._text import quoted
 from riskfixk._types import Floats
 from riskfixk._vocabulary import CALENDAR_PARTS, DATE, TIME_OF_DAY, Meaning
@@ -66,7 +66,7 @@ def warn_of_unread_dates(table: RawTable) -> None:
         table.remarks.warnings.append(
             f"Column {quoted(first.title)} seems to hold dates, such as "
             f"{quoted(as_text(first.cells[0]))}, that could not be read. The rows were taken as "
-            "oldest first. To date them, set " + option("date_format") + "."
+            "oldest first. " + mend("To date them, set `date_format`.")
         )
 
 

@@ -3,20 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from riskfixk._messages import option
+from riskfixk._messages import Message, option
 from riskfixk._text import listed, quoted
+from riskfixk._types import Ints
 from riskfixk._vocabulary import Meaning, meaning_of, tidy_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import ReadOptions, Remarks
-from riskfixk.files.parsing.cell_types import (
-    Cell,
-    as_text,
-    is_missing,
-)
+from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
 from riskfixk.files.raw.grid import spread
 
 
@@ -35,13 +34,22 @@ class Column:
         return (self.position, *self.joins)
 
     @cached_property
+    def coded(self) -> tuple[Ints, NDArray[Any]]:
+        """Each row's place among the different cells, and those in order of appearance."""
+        return pd.factorize(np.asarray(self.cells, dtype=object), use_na_sentinel=False)
+
+    @property
     def variety(self) -> int:
         """The number of different cells."""
-        return len(pd.unique(np.asarray(self.cells, dtype=object)))
+        return len(self.coded[1])
 
     @property
     def meaning(self) -> Meaning:
         return meaning_of(self.name)
+
+    @property
+    def names_one_asset(self) -> bool:
+        return self.meaning is Meaning.ASSET and self.variety == 1
 
     @property
     def title(self) -> str:
@@ -58,7 +66,7 @@ class Column:
         sample = [cell for cell in spread(self.cells, 40) if not is_missing(cell)]
         if len(sample) >= min(10, len(self.cells)):
             return sample
-        return spread([cell for cell in dict.fromkeys(self.cells) if not is_missing(cell)], 40)
+        return spread([cell for cell in self.coded[1] if not is_missing(cell)], 40)
 
 
 @dataclass(frozen=True)
@@ -99,16 +107,9 @@ class RawTable:
         if len(found) == 1:
             return found[0]
         if found:
-            raise RiskfixkError(
-                f"Several columns are headed {quoted(wanted)}. Set "
-                + option(option_name)
-                + f" to a position: {listed(column.position for column in found)}."
-            )
-        raise RiskfixkError(
-            f"There is no column {quoted(wanted)}. Set "
-            + option(option_name)
-            + f" to one of {choices(self.columns)}."
-        )
+            raise several_headed(wanted, found, option_name)
+        others = set_to(option_name, f"one of {choices(self.columns)}")
+        raise RiskfixkError(f"There is no column {quoted(wanted)}. " + others)
 
 
 def choices(columns: Sequence[Column], most: int = 20) -> str:
@@ -117,13 +118,25 @@ def choices(columns: Sequence[Column], most: int = 20) -> str:
     return listed(titles, most) + ("" if all(c.name for c in columns) else " (positions from 0)")
 
 
-def must_choose(columns: Sequence[Column]) -> RiskfixkError:
+def set_to(name: str, values: str) -> Message:
+    """Return the sentence that offers values for an option."""
+    return "Set " + option(name) + f" to {values}."
+
+
+def must_choose(
+    columns: Sequence[Column],
+    why: str = "No column is clearly the price or the return.",
+    how_many: str = "one or more",
+) -> RiskfixkError:
     """Return the error that asks for a column."""
-    return RiskfixkError(
-        "No column is clearly the price or the return. Set "
-        + option("column")
-        + f" to one or more of {choices(columns)}."
-    )
+    in_order = sorted(columns, key=lambda column: column.position)
+    return RiskfixkError(f"{why} " + set_to("column", f"{how_many} of {choices(in_order)}"))
+
+
+def several_headed(header: str | int, columns: Sequence[Column], name: str) -> RiskfixkError:
+    """Return the error that asks for a position, where a header does not tell columns apart."""
+    fix = set_to(name, f"a position: {listed(column.position for column in columns)}")
+    return RiskfixkError(f"Several columns are headed {quoted(header)}. " + fix)
 
 
 def _folded(text: str) -> str:

@@ -4,7 +4,7 @@ import csv
 import re
 from itertools import chain, islice, pairwise
 
-from riskfixk._messages import option
+from riskfixk._messages import mend
 from riskfixk._text import quoted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import ReadOptions, Remarks
@@ -152,11 +152,7 @@ def _commas_separate(lines: list[str], whole: list[str], options: ReadOptions) -
     if len(starts) < len(whole) or "-0" in starts or starts.count("0") > 1 or "." in whole[0]:
         return False
     raise RiskfixkError(
-        f"{quoted(whole[0])} may be one number or two. Set "
-        + option("decimal", ",")
-        + " or "
-        + option("separator", ",")
-        + "."
+        f"{quoted(whole[0])} may be one number or two. " + mend("Set `decimal=,` or `separator=,`.")
     )
 
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from riskfixk._messages import option
+from riskfixk._messages import mend, option
 from riskfixk._vocabulary import Meaning, meaning_of, month_of
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import Remarks
@@ -37,9 +37,7 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
         _refuse_mixed(data)
         chosen = _guess_code_page(data)
         remarks.notes.append(
-            f"The text was taken to be {chosen}. If names look wrong, set "
-            + option("encoding")
-            + "."
+            f"The text was taken to be {chosen}. " + mend("If names look wrong, set `encoding`.")
         )
     try:
         text = data.decode(chosen).lstrip("\ufeff").rstrip("\x1a")

@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from riskfixk.files.parsing.cell_types import Cell
@@ -43,9 +44,9 @@ def as_cell(value: object) -> Cell:
         return ""
     if isinstance(value, int | float | datetime) and not isinstance(value, bool):
         return value
-    if isinstance(value, date):
-        return datetime(value.year, value.month, value.day)
-    if isinstance(value, Decimal):
+    if isinstance(value, date | np.datetime64 | pd.Period):
+        return value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
+    if isinstance(value, Decimal | np.number):
         return float(value)
     if isinstance(value, timedelta) and timedelta(0) <= value < timedelta(days=1):
         return (datetime(2000, 1, 1) + value).time().isoformat()  # a time of day

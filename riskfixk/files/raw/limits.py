@@ -1,4 +1,11 @@
-"""How large a table may be. A file past a limit is refused before it is held in memory."""
+"""How large a table may be. A file past a limit is refused before it is held in memory.
+
+The tables that riskfixk saved are recognized, and opened at any size.
+"""
+
+import re
+import zipfile
+from typing import IO
 
 from riskfixk.errors import RiskfixkError
 
@@ -9,6 +16,13 @@ MAX_CELLS = 100_000_000
 MAX_ODS_BYTES = 150_000_000  # unpacked: it is held as a tree of XML, some ten times as large
 
 _FIX = "Keep only the part you need."
+HEADING_NAME = "riskfixk"  # of the sheet and the Parquet key that describe a saved table
+
+_OWN_TEXT = re.compile(
+    rb'(\xef\xbb\xbf)?(\{\s*"format_version"'  # JSON
+    rb"|(?=[^\r\n]*\bas_of\b)(?=[^\r\n]*\bVaR\b)[^\r\n]*,)"  # the header of a forecast table
+)
+_START_BYTES = 65_536
 
 
 def check_shape(rows: int, columns: int, room: int = 1) -> None:
@@ -33,3 +47,26 @@ def check_size(size: int, what: str = "The file", limit: int | None = None) -> N
 def _check_count(count: int, limit: int, unit: str) -> None:
     if count > limit:
         raise RiskfixkError(f"The table is past the limit of {limit:,} {unit}. {_FIX}")
+
+
+def starts_like_ours(start: bytes) -> bool:
+    """Tell whether these first bytes are those of our JSON or CSV."""
+    return bool(_OWN_TEXT.match(start[:_START_BYTES]))
+
+
+def is_ours(stream: IO[bytes]) -> bool:
+    """Tell whether a file is one of ours, without reading all of it."""
+    import pyarrow.parquet as pq
+
+    try:
+        start = stream.read(_START_BYTES)
+        if start.startswith(b"PAR1"):
+            return HEADING_NAME.encode() in (pq.read_schema(stream).metadata or {})
+        if start.startswith(b"PK"):
+            with zipfile.ZipFile(stream) as archive, archive.open("xl/workbook.xml") as sheets:
+                return f'name="{HEADING_NAME}"'.encode() in sheets.read(_START_BYTES)
+        return starts_like_ours(start)
+    except (ValueError, KeyError, OSError, zipfile.BadZipFile):
+        return False  # whoever reads it says what is wrong with it
+    finally:
+        stream.seek(0)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from riskfixk.files.raw import limits
-from riskfixk.files.raw.own_files import HEADING_NAME
+from riskfixk.files.raw.limits import HEADING_NAME
 from riskfixk.files.raw.source import refusing_damage
 
 _UNPACKED = "Unpacked, the file"

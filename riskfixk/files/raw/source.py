@@ -16,7 +16,7 @@ from riskfixk._messages import joined
 from riskfixk._text import listed, quoted, terminal_text
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.raw import limits
-from riskfixk.files.raw.own_files import is_ours, starts_like_ours
+from riskfixk.files.raw.limits import is_ours, starts_like_ours
 
 Source = str | os.PathLike[str] | IO[bytes]
 Form = Literal["text", "json", "xlsx", "xls", "ods", "parquet", "stata"]

@@ -9,15 +9,15 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from riskfixk._messages import option
 from riskfixk._text import counted
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.parsing.cell_types import is_date, is_missing, is_number, is_word
+from riskfixk.files.parsing.cell_types import is_date, is_missing, is_number, is_word, numeral
 from riskfixk.files.raw.grid import spread
-from riskfixk.files.raw.short_rows import lack_only_last
 
 Rule = Callable[[str], list[str]]
 
@@ -26,6 +26,8 @@ _WORD = re.compile(rf"{_QUOTED}|\S+")
 _WORD_WITH_TIME = re.compile(rf"{_QUOTED}|\S+(?:(?<=\d) \d\d?:\d\d\S*(?: [AP]M\b)?)?")
 _WIDE_GAP = re.compile(r"\s{2,}")
 _WORDS_JUDGED = 6  # at the start of a line, to tell data from a title
+_NEAR = 0.2  # of a price: further than it moves from one row to the next
+_CLEARLY = 5  # times nearer to one column than to another
 
 
 def at_any_space(line: str) -> list[str]:
@@ -219,3 +221,33 @@ def _names_over(line: str, first_row: str, width: int) -> list[str]:
             if len(names) == count > 1:
                 return names
     return splits[-1]
+
+
+def lack_only_last(rows: list[list[str]]) -> bool:
+    """Judge by the places where a row is shorter than the one beside it.
+
+    Prices show whose each number is. Returns do not, so they are believed only where the last
+    assets start late or end early.
+    """
+    changes = [sorted(pair, key=len) for pair in pairwise(rows) if len(pair[0]) != len(pair[1])]
+    verdicts = [_continues_its_column(short, full) for short, full in changes]
+    widths = [len(row) for row in rows]
+    is_one_way = widths in (sorted(widths), sorted(widths, reverse=True))
+    in_a_block = is_one_way and 1 < len(rows) - widths.count(max(widths)) < len(rows) / 2
+    return all(verdicts) or (in_a_block and False not in verdicts)
+
+
+def _continues_its_column(short: list[str], full: list[str]) -> bool | None:
+    """Tell whether a row's last number belongs where it stands or further right, if that shows."""
+    last, own, *later = map(_value, [short[-1], *full[len(short) - 1 :]])
+    to_own, to_later = abs(last - own), min(abs(last - value) for value in later)
+    if _CLEARLY * to_own < to_later and to_own < _NEAR * abs(last):
+        return True
+    if _CLEARLY * to_later < to_own and to_later < _NEAR * abs(last):
+        return False
+    return None
+
+
+def _value(cell: str) -> float:
+    found = numeral(cell)
+    return float("nan") if found is None else found.with_point or found.with_comma or 0.0

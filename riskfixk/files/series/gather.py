@@ -1,36 +1,137 @@
-"""Gather each asset's values from a wide or a long table."""
+"""Gather each asset's values from a wide or a long table, in order of time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from riskfixk._messages import option
-from riskfixk._text import listed, quoted
-from riskfixk._types import Ints
+from riskfixk._messages import mend, option
+from riskfixk._text import counted, listed, quoted
+from riskfixk._types import Bools, Floats, Ints
 from riskfixk._vocabulary import Meaning, tidy_name
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.columns.asset_names import asset_names
 from riskfixk.files.columns.behaviour import Sample
-from riskfixk.files.columns.choose import best_columns, value_columns
+from riskfixk.files.columns.choose import best_columns, note_unread, value_columns
+from riskfixk.files.columns.fields import asset_names
 from riskfixk.files.columns.long_panels import find_asset_column, rows_by_asset
-from riskfixk.files.market.in_order import Asset, in_order
 from riskfixk.files.parsing.cell_types import as_text
 from riskfixk.files.parsing.dates import Stamps, read_stamps
-from riskfixk.files.parsing.find_dates import find_date_column, holds_dates, warn_of_unread_dates
-from riskfixk.files.parsing.named_columns import Column, RawTable, choices
-from riskfixk.files.parsing.numbers import is_numeric, read_numbers, without_letter_codes
-from riskfixk.files.parsing.times_of_day import is_intraday
+from riskfixk.files.parsing.find_dates import (
+    count_of_periods,
+    find_date_column,
+    holds_dates,
+    warn_of_unread_dates,
+)
+from riskfixk.files.parsing.named_columns import Column, RawTable, choices, must_choose, set_to
+from riskfixk.files.parsing.numbers import Numbers, is_numeric, read_numbers, without_letter_codes
+from riskfixk.files.series.suspect_data import label
 
+KEEP = ("first", "last")
 _Group = tuple[str, Column, Ints]  # an asset's name, its column and its rows
+
+
+@dataclass(frozen=True)
+class AssetRows:
+    """The rows of a table that hold one asset's values. Undated rows are keyed by their number."""
+
+    name: str
+    column: Column
+    numbers: Numbers
+    rows: Ints
+    keys: NDArray[Any]
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.numbers.values[self.rows]
+
+    def take(self, which: Bools | Ints) -> "AssetRows":
+        return replace(self, rows=self.rows[which], keys=self.keys[which])
+
+
+def side_by_side(assets: Sequence[AssetRows], values: Sequence[Floats]) -> pd.DataFrame:
+    """Return a column for each asset. Values fewer than its rows, as returns are, are the last."""
+    keys = [a.keys[len(a.keys) - len(own) :] for a, own in zip(assets, values, strict=True)]
+    every_key = np.sort(pd.unique(np.concatenate(keys)))
+    table = np.full((len(assets), len(every_key)), np.nan)
+    for line, own_keys, own in zip(table, keys, values, strict=True):
+        line[slice(None) if len(own) == len(line) else every_key.searchsorted(own_keys)] = own
+    index = pd.Index(every_key, name="date" if every_key.dtype.kind == "M" else None)
+    return pd.DataFrame(table.T, index, [asset.name for asset in assets], copy=False)
+
+
+def oldest_first(table: RawTable) -> RawTable:
+    """Turn an undated table over if it numbers its days or years from the latest down."""
+    count = count_of_periods(table)
+    if count is None or not count[1] or find_date_column(table) is not None:
+        return table
+    table.remarks.notes.append(f"Read from the bottom up, as {quoted(count[0].title)} falls.")
+    columns = [replace(column, cells=column.cells[::-1]) for column in table.columns]
+    return replace(table, columns=columns, lines=table.lines[::-1], open_ended=False)
+
+
+def _in_order(table: RawTable, asset: AssetRows, keep: str | None) -> AssetRows:
+    """Sort an asset by date. ``keep`` says which row of a date stays, if their values differ."""
+    if (undated := np.isnat(asset.keys)).any():
+        where = listed(map(table.where, asset.rows[undated]), 3)
+        table.remarks.warnings.append(
+            f"Skipped {counted(undated.sum(), 'row')} with a value but no date ({where})."
+        )
+        asset = asset.take(~undated)
+    steps = np.diff(asset.keys.view(np.int64))
+    if (steps > 0).all():
+        return asset
+    if (steps > 0).any() and (steps < 0).any():
+        rarer = steps < 0 if (steps < 0).sum() <= (steps > 0).sum() else steps > 0
+        table.remarks.warnings.append(
+            f"The dates are out of order, first in {table.where(asset.rows[rarer.argmax() + 1])}. "
+            "The rows were sorted."
+        )
+    asset = asset.take(np.argsort(asset.keys, kind="stable"))
+    repeats = np.flatnonzero(asset.keys[1:] == asset.keys[:-1])
+    if not len(repeats):
+        return asset
+    clashes = repeats[asset.values[repeats] != asset.values[repeats + 1]]
+    if len(clashes) and keep is None:
+        raise _clash(table, asset, clashes)
+    rows = counted(len(repeats), "row")
+    days = listed(dict.fromkeys(label(asset.keys, i) for i in repeats.tolist()), 3)
+    if keep is None:
+        table.remarks.warnings.append(f"Skipped {rows} with a repeated date and value ({days}).")
+    else:
+        table.remarks.notes.append(
+            f"Kept the {keep} row of each date, and skipped {rows} ({days})."
+        )
+    return asset.take(np.delete(np.arange(len(asset.rows)), repeats + (keep != "last")))
+
+
+def _clash(table: RawTable, asset: AssetRows, clashes: Ints) -> RiskfixkError:
+    keys, values, i = asset.keys, asset.values, clashes[0]
+    first, second = asset.rows[i : i + 2]
+    message = (
+        f"{quoted(asset.name)} has two values on {label(keys, i)}: {values[i]:g} in "
+        f"{table.where(first)} and {values[i + 1]:g} in {table.where(second)}. Values clash on "
+        f"{counted(len(set(keys[clashes])), 'date')} of {len(set(keys)):,}. "
+    )
+    for column in table.columns:
+        cells = as_text(column.cells[first]), as_text(column.cells[second])
+        if cells[0] != cells[1] and not (is_numeric(column) or holds_dates(column)):
+            message += f"Column {quoted(column.title)} says {listed(map(quoted, cells))} there. "
+            break
+    message += mend("Set `repeated=first` or `repeated=last` to keep that row of each date, ")
+    return RiskfixkError(
+        message + mend("`asset_column` if the rows are different assets, or `date_column`.")
+    )
 
 
 @dataclass(frozen=True)
 class Gathered:
     """The assets, and the other numeric columns, such as their highs and lows."""
 
-    assets: list[Asset]
+    assets: list[AssetRows]
     unread: list[Column]
     sample: Sample
 
@@ -66,7 +167,7 @@ def gather(
 
     chosen = dict.fromkeys(column for _, column, _ in groups)
     if not wanted:
-        _note_unread(table, [*chosen, *filter(None, [date_column, key])])
+        note_unread(table, *chosen, date_column, key)
     own_stamps: dict[Column, Stamps | None] = dict.fromkeys(chosen, stamps)
     if date_column and key is None and table.options.date_column is None:
         meanings = {column.meaning for column in chosen}
@@ -80,30 +181,18 @@ def gather(
 
 def _read(
     table: RawTable, groups: list[_Group], stamps: dict[Column, Stamps | None], keep: str | None
-) -> list[Asset]:
+) -> list[AssetRows]:
     numbers = {c: read_numbers(table, without_letter_codes(table, c)) for c in stamps}
     groups = [(name, c, rows[~np.isnan(numbers[c].values[rows])]) for name, c, rows in groups]
     # One answer for the file: an asset that seldom trades has one row a day even in hourly data.
-    intraday = any(is_intraday(own.times[rows]) for _, c, rows in groups if (own := stamps[c]))
+    intraday = any(own.is_intraday(rows) for _, c, rows in groups if (own := stamps[c]))
     assets = []
     for name, column, rows in groups:
         own = stamps[column]
-        dates = own.dates(rows, intraday, table.remarks) if own else None
-        values = pd.Series(numbers[column].values[rows], index=rows if dates is None else dates)
-        asset = Asset(name, column, numbers[column], values, rows)
-        assets.append(in_order(table, asset, keep) if own else asset)
+        keys = own.dates(rows, intraday, table.remarks) if own else rows
+        asset = AssetRows(name, column, numbers[column], rows, keys)
+        assets.append(_in_order(table, asset, keep) if own else asset)
     return assets
-
-
-def _note_unread(table: RawTable, used: list[Column]) -> None:
-    positions = {position for column in used for position in column.positions}
-    unread = [c for c in table.columns if c.position not in positions and is_numeric(c)]
-    if unread:
-        table.remarks.notes.append(
-            "Not read, unless named by "
-            + option("column")
-            + f": {choices(unread, most=len(unread))}."
-        )
 
 
 def _warn_of_changing_names(table: RawTable) -> None:
@@ -111,7 +200,7 @@ def _warn_of_changing_names(table: RawTable) -> None:
     if any(column.variety == 1 for column in named):  # one asset, which was renamed
         return
     for column in named:
-        spelled = dict.fromkeys(tidy_name(as_text(cell)) for cell in dict.fromkeys(column.cells))
+        spelled = dict.fromkeys(tidy_name(as_text(cell)) for cell in column.coded[1])
         if 1 < len(spelled) <= len(column.cells) / 2 and not is_numeric(column):
             names = listed(map(quoted, spelled), 3)
             table.remarks.warnings.append(
@@ -190,17 +279,12 @@ def _long_groups(
         elif table.matching(item):
             fields.append(table.find(item, "column"))
         else:
+            names = listed(map(quoted, rows), 20)
             raise RiskfixkError(
-                f"There is no asset or column {quoted(item)}. Set "
-                + option("column")
-                + f" to assets ({listed(map(quoted, rows), 20)}), a field ({choices(numeric)}), "
-                "or both."
+                f"There is no asset or column {quoted(item)}. "
+                + set_to("column", f"assets ({names}), a field ({choices(numeric)}), or both")
             )
     fields = fields or best_columns(sample, numeric, kind, one_asset=True)
     if len(fields) > 1:
-        raise RiskfixkError(
-            "Each asset has several series. Set "
-            + option("column")
-            + f" to one of {choices(fields)}."
-        )
+        raise must_choose(fields, "Each asset has several series.", "one")
     return [(name, fields[0], rows[name]) for name in dict.fromkeys(assets or rows)]

@@ -1,0 +1,1 @@
+"""From the columns of a market data file to returns."""

@@ -1,0 +1,280 @@
+"""Tell what a column of numbers stands for: prices, yields, returns or P&L."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from riskfixk._messages import mend, option
+from riskfixk._text import listed, quoted
+from riskfixk._types import Floats
+from riskfixk._vocabulary import (
+    BASIS_POINTS,
+    LOG,
+    NO_FIELD,
+    PERCENT,
+    PRICES,
+    TICKER,
+    Meaning,
+    names_a_rate,
+    names_a_tenor,
+    names_a_yield,
+)
+from riskfixk.errors import RiskfixkError
+from riskfixk.files.columns.behaviour import Behaviour, behaviour_of
+from riskfixk.files.parsing.cell_types import Cell, as_text, numeral
+from riskfixk.files.parsing.named_columns import Column, RawTable
+from riskfixk.files.series.gather import AssetRows
+from riskfixk.files.series.suspect_data import LARGEST_TYPICAL_RETURN
+
+DESCRIPTIONS = {
+    "prices": "prices",
+    "returns": "simple returns in decimal",
+    "percent": "simple returns in percent",
+    "log": "log returns in decimal",
+    "log-percent": "log returns in percent",
+    "pnl": "profit and loss",
+    "losses": "losses, with their sign turned",
+    "levels": "levels, differenced",
+}
+KINDS = tuple(DESCRIPTIONS)
+OWN_UNIT = ("pnl", "losses", "levels")  # these stay in the file's unit
+_ALIASES = {"yields": "levels", "yield": "levels", "price": "prices", "return": "returns"}
+
+_LEVELS_OR_PRICES = mend("Set `kind=levels` to take differences, or `kind=prices`.")
+_LARGEST_LOG_PRICE = 15  # a price of three million
+# In percent. Most rates stay below the first; few, of high inflation, reach the last.
+_USUAL_MEDIAN = 10
+_USUAL_HIGHEST = 25
+_HIGHEST_MEDIAN = 50
+# Relative moves grow as one over the level for a yield (a power of 1), and hardly for a price.
+_POWER = 0.7
+_LEAST_SPAN = 2.5  # between the low and the high levels, for that to show
+_FEWEST_VALUES = 250
+_FEWEST_MOVES = 15
+_LEAST_MOVE = 0.004  # typical, of a yield's level; rates of exchange and bond funds move less
+_SINGLE_PRECISION = 1e-6  # in which some vendors store 4.231
+
+
+def check_kind(kind: object) -> str | None:
+    """Return a kind by its main name."""
+    name = _ALIASES.get(str(kind).lower(), str(kind).lower())
+    if kind is not None and name not in KINDS:
+        raise RiskfixkError(option("kind") + f" must be one of {', '.join(KINDS)}, not {kind!r}.")
+    return None if kind is None else name
+
+
+def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[str]:
+    """Return the kind of each asset's values, or ask for it."""
+    has_signs = {asset.column: asset.numbers.percent for asset in assets}
+    series: dict[Column, list[Floats]] = {column: [] for column in has_signs}
+    for asset in assets:
+        series[asset.column].append(asset.values)
+    in_panel = len(series) > 1 and any(column.meaning in NO_FIELD for column in series)
+    kinds = {
+        column: _infer_kind(column, values, has_signs[column], in_panel=in_panel)
+        for column, values in series.items()
+    }
+    examples = {kind: column for column, kind in kinds.items()}
+    if len(examples) > 1 and not set(examples).isdisjoint(["prices", *OWN_UNIT]):
+        shown = " and ".join(f"{quoted(c.title)} like {kind}" for kind, c in examples.items())
+        raise RiskfixkError(
+            f"The columns differ in kind: {shown}. " + mend("Set `column` or `kind`.")
+        )
+    prices = [asset for asset in assets if kinds[asset.column] == "prices"]
+    for asset in prices:
+        if asset.column.meaning not in PRICES and _is_gross_return(asset.values):
+            raise RiskfixkError(
+                f"{quoted(asset.name)} scatters around 1, as ratios of prices do. Subtract 1 "
+                "from them or, " + mend("if they are prices, set `kind=prices`.")
+            )
+    _question_yields(table, prices, source)
+    # The values cannot settle a header such as "logaaa". One ticker in a panel may start so.
+    simple = [column for column, kind in kinds.items() if kind in ("returns", "percent")]
+    if simple and all(re.match(r"(log|ln|Log|Ln)\w|l_?ret", column.name) for column in simple):
+        table.remarks.warnings.append(
+            f"Read as simple returns, though {quoted(simple[0].name)} may mean log returns. "
+            + mend("If it does, set `kind=log` or `kind=log-percent`.")
+        )
+    return [kinds[asset.column] for asset in assets]
+
+
+def _infer_kind(
+    column: Column, series: Sequence[Floats], percent_signs: bool, *, in_panel: bool
+) -> str:
+    """Return the kind that a column's header and values agree on, or ask for it.
+
+    ``series`` holds the values of each asset under that header, in order of time.
+    ``in_panel`` says that the assets go by their names, so that NET, LOG and PCT are names too.
+    """
+    is_name = in_panel and column.meaning not in (*PRICES, Meaning.RATE)
+    meaning = Meaning.UNKNOWN if is_name else column.meaning
+    labels = [label for label in column.labels if not (is_name and TICKER.fullmatch(label))]
+    header = " ".join(labels)
+    logs = column.name in labels and LOG.within(column.name)
+    subject = f"Column {quoted(column.title)}"
+    wanders = np.mean([_wanders(values) for values in series]) >= 0.5
+    if meaning is Meaning.PNL and not wanders:
+        return "pnl"
+    if meaning is Meaning.LOSS:
+        fix = "Set `kind=losses` if a loss is positive there, or `kind=pnl` if it is negative."
+        raise RiskfixkError(f"{subject} seems to hold losses. " + mend(fix))
+    if wanders and logs and np.median(series[0]) < _LARGEST_LOG_PRICE:
+        fix = "Set `kind=levels` to take differences, which are log returns, or `kind=prices`."
+        raise RiskfixkError(f"{subject} seems to hold logarithms of prices. " + mend(fix))
+    # Returns are often saved under the header of the price that they were made from.
+    scatters = all(behaviour_of(values) is Behaviour.CHANGE for values in series[:20])
+    if meaning in PRICES and not percent_signs and not scatters:
+        return "prices"
+    if wanders:
+        if meaning in (Meaning.RETURN, Meaning.PNL):
+            raise RiskfixkError(
+                f"{subject} moves like a running total, not like each day's result. "
+                + mend("Set `kind=prices` or `kind=levels` or `kind=returns` or `kind=pnl`.")
+            )
+        is_rate = meaning is Meaning.RATE and np.median(series[0]) < 50  # unlike a High Yield index
+        if is_rate or percent_signs or _says_percent(header):
+            raise RiskfixkError(f"{subject} seems to hold yields. " + _LEVELS_OR_PRICES)
+        return "prices"
+
+    decimal, percent = ("log", "log-percent") if logs else ("returns", "percent")
+    if percent_signs:
+        return percent
+    pooled = np.concatenate(series)
+    moves = np.abs(pooled[pooled != 0])
+    mostly_small = not len(moves) or np.median(moves) < LARGEST_TYPICAL_RETURN
+    small = mostly_small and pooled.min() >= -1
+    if _says_percent(header) and not small:
+        return percent
+    if small and not (_says_percent(header) or meaning is Meaning.CHANGE):
+        return decimal
+    or_a_code = f" If {pooled.min():g} stands for no value, set " + option("missing") + "."
+    raise RiskfixkError(
+        f"{subject} runs from {pooled.min():.4g} to {pooled.max():.4g}, which leaves its unit "
+        "open. "
+        + mend(f"Set `kind={percent}` for returns in percent, `kind={decimal}` for decimals, ")
+        + mend("or `kind=pnl` for money or points.")
+        + (or_a_code if mostly_small and not small else "")
+    )
+
+
+def _says_percent(header: str) -> bool:
+    return "%" in header or PERCENT.within(header)
+
+
+def _wanders(values: Floats) -> bool:
+    """Tell levels, which stay near their last value, from changes, which scatter around zero."""
+    if (values > 0).all():
+        return bool(np.median(values) > LARGEST_TYPICAL_RETURN) or _is_persistent(values)
+    return _is_persistent(values) or bool((values > 0).mean() > 0.9 and np.median(values) > 1)
+
+
+def _is_persistent(values: Floats) -> bool:
+    if len(values) < 10:
+        return False
+    scale = np.abs(values).max() or 1.0
+    return bool(np.abs(np.diff(values / scale)).mean() < 0.25 * np.abs(values / scale).mean())
+
+
+def _is_gross_return(values: Floats) -> bool:
+    """Tell whether positive values scatter around 1, as price ratios do and prices do not."""
+    if len(values) < 30 or abs(np.median(values) - 1) > 0.01 or values.max() > 10:
+        return False
+    return bool(np.diff(values).std() > 1.2 * values.std() > 0)
+
+
+def as_returns(values: Floats, kind: str, percent_signs: bool) -> Floats:
+    """Convert one asset's values, which have no gaps. Signs have already made 1% into 0.01."""
+    if kind in ("percent", "log-percent") and not percent_signs:
+        values = values / 100
+    with np.errstate(over="ignore"):  # the caller refuses what is infinite
+        if kind == "prices":
+            return values[1:] / values[:-1] - 1
+        if kind == "levels":
+            return np.diff(values * 100 if percent_signs else values)
+        if kind in ("log", "log-percent"):
+            return np.expm1(values)
+    return -values if kind == "losses" else values
+
+
+class _Evidence(Enum):
+    NONE = auto()
+    QUOTED_SO = auto()  # small, with few decimals, as cheap shares are too
+    SLIGHT = auto()  # named so but too high, or behaving so under a price's header
+    NAMED = auto()
+
+
+def _question_yields(table: RawTable, prices: Sequence[AssetRows], source: str) -> None:
+    """Ask about series that were taken for prices but may be yields, or warn of a slight doubt."""
+    names = [as_text(c.cells[0]) for c in table.columns if c.names_one_asset]
+    about_yields = any(map(names_a_yield, [source, *table.titles, *names]))
+    volumes = [column for column in table.columns if column.meaning is Meaning.OTHER]
+    traded = any(column.share(_is_nonzero) > 0.5 for column in volumes) if volumes else None
+    evidence = {quoted(asset.name): _evidence(asset, about_yields, traded) for asset in prices}
+    doubted = [name for name, sign in evidence.items() if sign is not _Evidence.NONE]
+    quoted_so = sum(sign is _Evidence.QUOTED_SO for sign in evidence.values())
+    if _Evidence.NAMED in evidence.values() or quoted_so > len(evidence) / 2:
+        raise RiskfixkError(
+            f"The values of {listed(doubted, 3)} may be yields or prices. " + _LEVELS_OR_PRICES
+        )
+    if doubted:
+        table.remarks.warnings.append(
+            f"Read as prices, though quoted as yields are: {listed(doubted)}. "
+            + mend("Yields need `kind=levels`.")
+        )
+
+
+def _is_nonzero(cell: Cell) -> bool:
+    found = numeral(as_text(cell))
+    return found is not None and bool(found.with_point or found.with_comma)
+
+
+def _evidence(asset: AssetRows, about_yields: bool, traded: bool | None) -> _Evidence:
+    """``traded`` says whether the file's volumes are above zero, and is None if it has none."""
+    values, column = asset.values, asset.column
+    median, headers = np.median(values), [asset.name, *column.labels]
+    if median > _HIGHEST_MEDIAN:
+        in_points = any(BASIS_POINTS.within(h) and not TICKER.fullmatch(h) for h in headers)
+        return _Evidence.SLIGHT if in_points else _Evidence.NONE
+    is_small = median <= _USUAL_MEDIAN and np.abs(values).max() <= _USUAL_HIGHEST
+    if about_yields or any(names_a_tenor(h) or names_a_yield(h) or "%" in h for h in headers):
+        return _Evidence.NAMED if median <= _USUAL_HIGHEST else _Evidence.SLIGHT
+    if any(map(names_a_rate, headers)):
+        return _Evidence.NAMED if is_small else _Evidence.SLIGHT
+    if not is_small:
+        return _Evidence.NONE
+    if column.meaning in (*PRICES, Meaning.BAR):
+        in_points = column.meaning is not Meaning.ADJUSTED and _moves_in_points(values)
+        return (
+            _Evidence.SLIGHT if in_points or _is_untraded_quote(values, traded) else _Evidence.NONE
+        )
+    return (
+        _Evidence.QUOTED_SO
+        if _has_decimals(values, 3) or _moves_in_points(values)
+        else _Evidence.NONE
+    )
+
+
+def _has_decimals(values: Floats, most: int) -> bool:
+    return bool(np.allclose(values, values.round(most), _SINGLE_PRECISION, 0))
+
+
+def _is_untraded_quote(values: Floats, traded: bool | None) -> bool:
+    """Tell a yield under "Close" from a cheap share, which has a volume or is quoted in cents."""
+    if traded or len(values) <= _FEWEST_MOVES or not _has_decimals(values, 3):
+        return False
+    if traded is None and (_has_decimals(values, 2) or np.median(values) < 1):
+        return False
+    return bool(np.median(np.abs(np.diff(values))) > _LEAST_MOVE * np.median(values))
+
+
+def _moves_in_points(values: Floats) -> bool:
+    """Tell whether moves keep their size as the level falls, as a yield's do and no price's."""
+    values = values[values > 0]
+    if len(values) < _FEWEST_VALUES:
+        return False
+    levels, moves = values[:-1], np.abs(np.diff(np.log(values)))
+    low, high = levels <= np.quantile(levels, 1 / 3), levels >= np.quantile(levels, 2 / 3)
+    span = np.median(levels[high]) / np.median(levels[low])
+    return bool(span > _LEAST_SPAN and moves[low].mean() > span**_POWER * moves[high].mean())
