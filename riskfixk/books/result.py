@@ -1,7 +1,7 @@
 """What `riskfixk.book` returns."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -126,13 +126,9 @@ class Book:
         -------
         matplotlib Axes
         """
-        from riskfixk.books.views.chart import draw_contributions
-        from riskfixk.books.views.summary import at_level
-        from riskfixk.reporting.plots.canvas import axes_or_new
+        from riskfixk.reporting.book import plot
 
-        rows, ax = at_level(self.contributions, level), axes_or_new(ax)
-        draw_contributions(ax, rows)
-        return ax
+        return plot(self, level, ax)
 
     def to_html(
         self,
@@ -156,49 +152,16 @@ class Book:
         -------
         str or None
         """
-        from riskfixk.books.views.book_page import render
-        from riskfixk.files import check_output, write_text
-        from riskfixk.reporting.content.background import Context
+        from riskfixk.reporting.book import to_html
 
-        if path is not None:
-            check_output(path)
-        page = render(
-            self,
-            backtest=self.backtest if backtest else None,
-            context=Context(title, warnings=self.warnings),
-        )
-        if path is None:
-            return page
-        write_text(page, path)
-        return None
-
-    def _findings(self) -> Iterator[str]:
-        from riskfixk.books.views.summary import findings
-
-        yield from (f"{found.subject}. {found.reason}" for found in findings(self))
-        yield from (f"Warning: {warning}" for warning in self.warnings)
-        yield from self.notes
+        return to_html(self, path, title, backtest)
 
     def __repr__(self) -> str:
-        from riskfixk._text import terminal_text
+        from riskfixk.reporting.book import text
 
-        return "\n".join(map(terminal_text, self._findings()))
+        return text(self)
 
     def _repr_html_(self) -> str:
-        from html import escape
+        from riskfixk.reporting.book import notebook_html
 
-        from riskfixk.books.views.summary import at_level, largest_first
-
-        lines = "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
-        rows = largest_first(at_level(self.contributions))
-        shown = [
-            "asset",
-            "level",
-            "position",
-            "VaR",
-            "ES",
-            "ES_share",
-            "ES_standalone",
-            "ES_closing",
-        ]
-        return lines + rows[shown].head(10).to_html(index=False)
+        return notebook_html(self)

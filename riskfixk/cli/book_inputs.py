@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from riskfixk import files
-from riskfixk.books.views.sheets import MONEY
 from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, announced, read_returns, warn_of_suspects
 from riskfixk.cli.parsing import flags
@@ -16,6 +15,7 @@ from riskfixk.cli.parsing.arguments import Group, as_flag, given
 from riskfixk.cli.parsing.lists import Unsplit
 from riskfixk.cli.parsing.values import number
 from riskfixk.errors import RiskfixkError
+from riskfixk.reporting.book import MONEY
 from riskfixk.reporting.formats import Unit
 
 # The flags for reading prices that can settle a doubt about a file of positions too.

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,3 +32,21 @@ def made_up():
         return rk.backtest(pd.concat(parts, ignore_index=True), level=0.99, simulations=60)
 
     return made_up
+
+
+@pytest.fixture(scope="session")
+def panel():
+    """Simulated returns of the assets A to D on 600 days."""
+    path = Path(__file__).parents[1] / "books" / "cases" / "panel.csv"
+    return pd.read_csv(path, index_col="date", parse_dates=True)
+
+
+@pytest.fixture
+def held():
+    return {"A": 800.0, "B": -400.0, "C": 500.0, "D": 100.0}
+
+
+@pytest.fixture
+def historical():
+    """The options of plain historical simulation, which is quick."""
+    return {"volatility": "none", "methods": "empirical", "window": 500, "confidence": None}

@@ -12,8 +12,6 @@ from riskfixk import schema
 from riskfixk.books import Book, book
 from riskfixk.books.limits import WITHIN
 from riskfixk.books.result import TABLES
-from riskfixk.books.views import sheets
-from riskfixk.books.views.summary import SCOPE, findings, limit_sentence
 from riskfixk.cli.backtest_output import check_request
 from riskfixk.cli.book_inputs import HeldBook, add_position_flags, read_book, read_holdings
 from riskfixk.cli.commands import CHECK_FAILED, DONE
@@ -27,6 +25,8 @@ from riskfixk.cli.parsing.values import positive
 from riskfixk.cli.text_layout import Block
 from riskfixk.errors import RiskfixkError
 from riskfixk.portfolios.join import match_assets
+from riskfixk.reporting import book as sheets
+from riskfixk.reporting.book import SCOPE, findings, limit_sentence
 from riskfixk.reporting.content.background import Context
 from riskfixk.reporting.content.outlook import model_sentence
 
@@ -108,7 +108,7 @@ def run(args: Namespace, console: Console) -> int:
         console.note(risk.notes)
         _deliver(args, output, risk)
         if args.report is not None:
-            from riskfixk.books.views.book_page import render
+            from riskfixk.reporting.book import render
 
             backtest = partial(risk.backtest, executor=options.get("executor"))
             facts = report_facts(

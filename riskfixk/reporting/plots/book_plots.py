@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from riskfixk.books.views.summary import largest_first
+from riskfixk.reporting.book import MOST_BARS, largest_first
 from riskfixk.reporting.formats import AS_GIVEN, percent
 from riskfixk.reporting.plots.canvas import BLUE, GREEN, GREY, INK, amounts, finish, legend, short
-
-MOST_BARS = 15
 
 
 def draw_contributions(

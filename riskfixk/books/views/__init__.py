@@ -1,1 +1,0 @@
-"""A book in words, tables, a chart and a page."""
