@@ -1,13 +1,16 @@
 """The command line. Each command's module is imported only when that command runs."""
 
+import multiprocessing
 import os
 import shlex
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from riskfixk.cli.console import Console
-from riskfixk.cli.parsing.parser import parse
-from riskfixk.cli.termination import Terminated, ending_in_order
+from riskfixk.cli.parser import parse
 from riskfixk.errors import RiskfixkError
 
 __all__ = ["main"]
@@ -41,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(words)
         console.flags = args.flags
-        with ending_in_order(), console.catching_warnings():
+        with _ending_in_order(), console.catching_warnings():
             return int(args.run(args, console))
     except SystemExit as stop:  # argparse's way to end, after help or a usage error
         return int(stop.code or 0)
@@ -65,3 +68,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAULT
     finally:
         console.close()
+
+
+class Terminated(BaseException):
+    """SIGTERM arrived. Like Ctrl-C, it unwinds the stack, which removes locks and partial files."""
+
+
+@contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """Turn SIGTERM into `Terminated`, unless the program that called us has its own handler."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _terminate(number: int, frame: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one ends the process at once
+    for worker in multiprocessing.active_children():
+        worker.terminate()
+    raise Terminated

@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from riskfixk import files
+from riskfixk.cli import flags
 from riskfixk.cli.console import Console
+from riskfixk.cli.flags import number
 from riskfixk.cli.inputs import Position, announced, read_returns, warn_of_suspects
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Group, as_flag, given
-from riskfixk.cli.parsing.lists import Unsplit
-from riskfixk.cli.parsing.values import number
+from riskfixk.cli.parser import Group, Unsplit, as_flag, given
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting.book import MONEY
 from riskfixk.reporting.formats import Unit

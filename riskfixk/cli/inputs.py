@@ -11,10 +11,9 @@ import pandas as pd
 
 from riskfixk import datasets, files, schema
 from riskfixk._text import listed
-from riskfixk.cli.cluster import connected
 from riskfixk.cli.console import Console
-from riskfixk.cli.parsing.arguments import as_flag, given, passed_to
-from riskfixk.cli.parsing.values import number
+from riskfixk.cli.flags import number
+from riskfixk.cli.parser import as_flag, given, passed_to
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.market.kinds import OWN_UNIT
 from riskfixk.portfolios.join import match_assets, portfolio
@@ -24,6 +23,7 @@ _Data = TypeVar("_Data")
 
 FILE_UNIT = Unit("in the file's own unit")
 
+_CONNECT_SECONDS = 10
 _DEFAULT_CONFIDENCE = 0.95
 _MOST_WEIGHTS_SHOWN = 20
 
@@ -193,7 +193,7 @@ def forecasting_options(args: Namespace, position: Position) -> Iterator[dict[st
     elif "n_jobs" in options:
         raise RiskfixkError("A cluster has its own workers: give --scheduler or --jobs, not both.")
     else:
-        with connected(address) as client:
+        with _connected(address) as client:
             yield options | {"executor": client}
 
 
@@ -213,3 +213,18 @@ def _model_options(args: Namespace) -> dict[str, Any]:
     if "seed" in passed_to(args, "backtest") and not draws_paths:
         options.pop("seed", None)  # it is meant for the tests alone
     return options
+
+
+def _connected(address: str) -> Any:
+    """Return a client of the scheduler at this address, to be closed by ``with``."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise RiskfixkError("--scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise RiskfixkError(
+            f"No Dask scheduler answers at {address} ({error}). Give the address that "
+            "`dask scheduler` prints."
+        ) from None

@@ -4,20 +4,21 @@ import hashlib
 import os
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from riskfixk import files
 from riskfixk._text import listed
 from riskfixk.cli.console import Console
-from riskfixk.cli.parsing.arguments import as_flag, given, input_files
-from riskfixk.cli.text_layout import Block, as_text
+from riskfixk.cli.parser import as_flag, given, input_files
 from riskfixk.errors import RiskfixkError
-
-if TYPE_CHECKING:
-    from riskfixk.reporting.plots.canvas import Drawing
+from riskfixk.reporting.context import Context
+from riskfixk.reporting.page import as_html
+from riskfixk.reporting.parts import Part
+from riskfixk.reporting.plots import canvas
+from riskfixk.reporting.terminal import as_text
 
 _DATA = ("csv", "json", "xlsx", "parquet")
 _PICTURES = ("png", "svg", "pdf")
@@ -28,21 +29,11 @@ def _suffix(path: str) -> str:
     return Path(path).suffix.lower().lstrip(".")
 
 
-def report_facts(console: Console, paths: Mapping[str, str | None]) -> dict[str, str]:
-    """Return what lets a report's reader repeat the command: its words, and each file's hash."""
-    facts = {"Command": console.command}
-    for name, path in paths.items():
-        if path is not None and os.path.isfile(source := os.path.expanduser(path)):
-            with open(source, "rb") as stream:
-                facts[f"SHA-256 of {name}"] = hashlib.file_digest(stream, "sha256").hexdigest()
-    return facts
-
-
 class Output:
     """A command's destinations, all checked before the work begins."""
 
     def __init__(self, args: Namespace, console: Console) -> None:
-        self._console = console
+        self._args, self._console = args, console
         self._path = None if args.out == "-" else args.out
         self.inputs = input_files(args)
         suffix = _suffix(self._path or "")
@@ -68,19 +59,32 @@ class Output:
             if len(same := [as_flag(name) for name in targets if targets[name] == target]) > 1:
                 raise RiskfixkError(f"{listed(same)} name the same file. Give each its own.")
 
+    def check_tables(self, known: Sequence[str]) -> list[str]:
+        """Return the tables of --table. Refuse those, or a title, that cannot be given."""
+        chosen = [name.replace("-", "_") for name in self._args.table or ()]
+        for name, typed in zip(chosen, self._args.table or (), strict=True):
+            if name not in known:
+                names = ", ".join(known).replace("_", "-")
+                raise RiskfixkError(f"There is no table {typed!r}: choose from {names}.")
+        if self.holds_one_table and len(chosen) > 1:
+            raise RiskfixkError(f"{self.format} holds one table: name one, or use JSON or xlsx.")
+        if self._args.title is not None and self._args.report is None:
+            raise RiskfixkError("--title is the report's: add --report PATH.")
+        return chosen
+
     @property
     def holds_one_table(self) -> bool:
         return self.format in ("csv", "parquet")
 
     def results(
         self,
-        blocks: Callable[[], Iterable[Block | Sequence[str]]],
+        parts: Callable[[], Iterable[Part]],
         tables: Callable[[], Mapping[str, pd.DataFrame]],
         meta: Mapping[str, object],
     ) -> None:
         """Give the results as text to read or as data. Only the one that is wanted is made."""
         if self.format == "table":
-            text = as_text(blocks(), self._console.flags.spell)
+            text = as_text(parts(), self._console.flags.spell)
             if self._path is None:
                 self._console.result(text)
             else:
@@ -96,16 +100,29 @@ class Output:
         else:
             self._console.result(files.json_text(data, meta), data=True)
 
+    def report(self, parts: Callable[[Context], Iterable[Part]], context: Context) -> None:
+        """Write the page of --report, with what lets its reader repeat the command."""
+        args, console = self._args, self._console
+        if args.report is None:
+            return
+        facts = {"Command": console.command}
+        for path in self.inputs:
+            if os.path.isfile(source := os.path.expanduser(path)):
+                with open(source, "rb") as stream:
+                    facts[f"SHA-256 of {path}"] = hashlib.file_digest(stream, "sha256").hexdigest()
+        context = replace(
+            context, title=args.title, facts=facts, notes=console.notes, warnings=console.warnings
+        )
+        self.text(as_html(parts(context), console.flags.spell), args.report)
+
     def text(self, text: str, path: str) -> None:
         files.write_text(text, path, inputs=self.inputs)
         self.wrote(path)
 
     def picture(
-        self, drawings: "Sequence[Drawing]", path: str, columns: int, size: tuple[float, float]
+        self, drawings: Sequence[canvas.Drawing], path: str, columns: int, size: tuple[float, float]
     ) -> None:
-        from riskfixk.reporting.plots.canvas import picture
-
-        image = picture(drawings, _suffix(path), columns=columns, size=size)
+        image = canvas.picture(drawings, _suffix(path), columns=columns, size=size)
         files.write_bytes(image, path, inputs=self.inputs)
         self.wrote(path)
 

@@ -1,5 +1,5 @@
-"""Plots and the HTML report. matplotlib and jinja2 are imported only when something is drawn."""
+"""All words, tables, plots and pages. Each result has a module whose ``parts`` tell it."""
 
-from riskfixk.reporting.plots.plot_tail import plot_tail
+from riskfixk.reporting.plots.tail import plot_tail
 
 __all__ = ["plot_tail"]

@@ -1,4 +1,4 @@
-"""A book in words, tables, a chart and a page."""
+"""A book in words, tables and a chart."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -15,23 +15,30 @@ from riskfixk._messages import option
 from riskfixk._text import counted, listed, terminal_text
 from riskfixk._types import OK
 from riskfixk.errors import RiskfixkError
-from riskfixk.files import check_output, write_text
-from riskfixk.reporting import formats
-from riskfixk.reporting.content.background import Context, versions
-from riskfixk.reporting.content.outlook import forecast_sheet, model_sentence
-from riskfixk.reporting.content.text_tables import (
-    Column,
-    Sheet,
+from riskfixk.reporting import formats, page
+from riskfixk.reporting.backtest import summary_parts
+from riskfixk.reporting.context import Context
+from riskfixk.reporting.forecast import forecast_table, model_sentence
+from riskfixk.reporting.formats import Format, Unit, day, percent
+from riskfixk.reporting.labels import main_level
+from riskfixk.reporting.parts import (
+    Finding,
+    Part,
+    Picture,
+    Section,
+    Table,
+    TableColumn,
+    Title,
     filled,
     grades,
     key,
     numbers,
+    only,
     words,
 )
-from riskfixk.reporting.formats import Format, Unit, day, percent
-from riskfixk.reporting.html.backtest_parts import summary_parts
-from riskfixk.reporting.html.page import Part, Picture, Section, Verdict, html
-from riskfixk.reporting.labels import main_level
+from riskfixk.reporting.plots.book import MOST_BARS, draw_contributions, largest_first
+from riskfixk.reporting.plots.canvas import axes_or_new
+from riskfixk.reporting.terminal import sentence
 from riskfixk.validation.regulatory.traffic_light import YEAR
 
 if TYPE_CHECKING:
@@ -40,15 +47,11 @@ if TYPE_CHECKING:
     from riskfixk.backtesting import Backtest
     from riskfixk.books import Book
 
-MOST_BARS = 15
-
 
 SCOPE = (
     "Positions are linear and in one currency: options, credit events and regulatory capital are "
     "not covered."
 )
-
-_TONES = {"within": "pass", "breach": "fail", "unknown": "amber"}
 
 
 def at_level(table: pd.DataFrame, level: float | None = None) -> pd.DataFrame:
@@ -61,11 +64,6 @@ def at_level(table: pd.DataFrame, level: float | None = None) -> pd.DataFrame:
     return rows
 
 
-def largest_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Order by the size of the contribution to ES, so that large hedges come early too."""
-    return rows.sort_values("ES", key=abs, ascending=False, kind="stable")
-
-
 def money_format(book: "Book") -> Format:
     """Return one format for all of a book's amounts."""
     return formats.scaled_to(book.total["VaR"] if book.total["VaR"].any() else [1000])
@@ -75,7 +73,7 @@ def share(value: Any) -> str:
     return formats.MISSING if pd.isna(value) else f"{value:z,.1%}"
 
 
-def findings(book: "Book") -> Iterator[Verdict]:
+def findings(book: "Book") -> Iterator[Finding]:
     """Yield the total, its largest source, the worst stress, the trade and each limit."""
     show = money_format(book)
     yield _total(book, show)
@@ -85,20 +83,18 @@ def findings(book: "Book") -> Iterator[Verdict]:
         yield _stress(book, show)
     if len(book.trade):
         row = at_level(book.trade).iloc[0]
-        yield Verdict(
+        yield Finding(
             f"The trade {'lowers' if row['ES_change'] < 0 else 'raises'} ES by "
             f"{show(abs(row['ES_change']))}",
-            "",
             f"After it, {percent(row['level'])} VaR is {show(row['VaR_after'])} and ES is "
             f"{show(row['ES_after'])}.",
         )
     for _, row in book.limits.iterrows():
         subject = {"within": "Within the", "breach": "Breach of the", "unknown": "Cannot check the"}
-        yield Verdict(
+        yield Finding(
             f"{subject[row['result']]} limit {row['limit']}",
-            "",
             limit_sentence(row, book),
-            _TONES[row["result"]],
+            tone=row["result"],
         )
 
 
@@ -123,7 +119,7 @@ def limit_terms(row: "pd.Series[Any]") -> str:
     return "an amount" if row["basis"] == "money" else f"{percent(row['bound'])} of net assets"
 
 
-def _total(book: "Book", show: Format) -> Verdict:
+def _total(book: "Book", show: Format) -> Finding:
     row, settings = at_level(book.total).iloc[0], book.settings
     measure = f"{formats.lasting(settings.horizon, settings.period)} {percent(row['level'])}"
     held = at_level(book.contributions)["position"]
@@ -131,7 +127,7 @@ def _total(book: "Book", show: Format) -> Verdict:
     amounts = listed(f"{show(amount)} {side}" for side, amount in sides.items() if amount)
     size = f"After {day(row['as_of'])}, on {counted(len(held), 'position')}: {amounts}."
     if pd.isna(row["VaR"]):
-        return Verdict(f"No {measure} VaR", "", f"{size} Status: {row['status']}.", "fail")
+        return Finding(f"No {measure} VaR", f"{size} Status: {row['status']}.", tone="fail")
     if not row[["VaR", "ES"]].any():
         size += " They offset each other exactly on every day."
     elif book.nav is not None:
@@ -139,10 +135,10 @@ def _total(book: "Book", show: Format) -> Verdict:
     if row["status"] != OK:
         size += f" Status: {row['status']}."
     subject = f"{measure.capitalize()} VaR is {show(row['VaR'])} and ES is {show(row['ES'])}"
-    return Verdict(subject, "", size, "" if row["status"] == OK else "amber")
+    return Finding(subject, size, tone="" if row["status"] == OK else "amber")
 
 
-def _sources(book: "Book", show: Format) -> Verdict:
+def _sources(book: "Book", show: Format) -> Finding:
     rows = at_level(book.contributions)
     shares = rows.groupby("asset")["ES_share"].sum().sort_values(ascending=False, kind="stable")
     sentences = []
@@ -160,14 +156,13 @@ def _sources(book: "Book", show: Format) -> Verdict:
         sentences.append(
             f"Held one by one, the positions have an ES of {show(benefit['ES_standalone'])} in all."
         )
-    return Verdict(
+    return Finding(
         f"{shares.index[0]} contributes the most to ES, {share(shares.iloc[0])}",
-        "",
         " ".join(sentences) or "It is the only position.",
     )
 
 
-def _stress(book: "Book", show: Format) -> Verdict:
+def _stress(book: "Book", show: Format) -> Finding:
     rows = book.stress[book.stress["status"] == OK]
     sentences = [
         f"Replayed through {row['scenario']}, the positions "
@@ -176,11 +171,11 @@ def _stress(book: "Book", show: Format) -> Verdict:
     ]
     years = rows[rows["level"].notna() & rows["ES"].notna()]
     if years.empty:
-        return Verdict("Stress", "", " ".join(sentences))
+        return Finding("Stress", " ".join(sentences))
     year = at_level(years).iloc[0]
     figures = f"VaR is {show(year['VaR'])} and ES is {show(year['ES'])}"
     when = f"The worst 12 months, by ES, run from {day(year['start'])} to {day(year['end'])}."
-    return Verdict(f"Stressed {percent(year['level'])} {figures}", "", " ".join([when, *sentences]))
+    return Finding(f"Stressed {percent(year['level'])} {figures}", " ".join([when, *sentences]))
 
 
 MONEY = Unit("in the money of the positions")
@@ -194,11 +189,11 @@ SPLIT_LEGEND = (
 _ADDED_UP = ["position", "VaR", "ES", "ES_share"]
 
 
-def total_sheet(book: "Book") -> Sheet:
-    return forecast_sheet("", book.total, MONEY)
+def total_table(book: "Book") -> Table:
+    return forecast_table("", book.total, MONEY)
 
 
-def contributions_sheet(book: "Book", level: float | None = None, most: int | None = None) -> Sheet:
+def contributions_table(book: "Book", level: float | None = None, most: int | None = None) -> Table:
     """Show the positions, the largest first. Past ``most``, the rest share a row."""
     rows = at_level(book.contributions, level)
     groupings = list(book.groups["grouping"].unique())
@@ -206,17 +201,17 @@ def contributions_sheet(book: "Book", level: float | None = None, most: int | No
     labels = [key("Position", shown["asset"])]
     labels += [key(name[:1].upper() + name[1:], shown[name].fillna("")) for name in groupings]
     title = f"Contributions at {percent(rows['level'].iloc[0])}"
-    return Sheet(title, [*labels, *_split_columns(book, shown)], total=True)
+    return Table(title, [*labels, *_split_columns(book, shown)], total=True)
 
 
-def group_sheets(
+def group_tables(
     book: "Book", level: float | None = None, most: int | None = None
-) -> Iterator[Sheet]:
+) -> Iterator[Table]:
     for grouping, rows in book.groups.groupby("grouping", sort=False):
         rows, name = at_level(rows, level), str(grouping)
         shown = _with_total(rows, "group", most)
         columns = [key(name[:1].upper() + name[1:], shown["group"]), *_split_columns(book, shown)]
-        yield Sheet(
+        yield Table(
             f"Contributions at {percent(rows['level'].iloc[0])} by {name}", columns, total=True
         )
 
@@ -235,7 +230,7 @@ def _with_total(rows: pd.DataFrame, name: str, most: int | None) -> pd.DataFrame
     return pd.concat([largest, pd.DataFrame(added)], ignore_index=True)
 
 
-def _split_columns(book: "Book", rows: pd.DataFrame) -> list[Column]:
+def _split_columns(book: "Book", rows: pd.DataFrame) -> list[TableColumn]:
     show = money_format(book)
 
     def if_any(value: float) -> str:
@@ -251,34 +246,34 @@ def _split_columns(book: "Book", rows: pd.DataFrame) -> list[Column]:
     )
 
 
-def diversification_sheet(book: "Book") -> Sheet:
+def diversification_table(book: "Book") -> Table:
     headers = {"_standalone": "One by one", "": "Together", "_benefit": "Benefit"}
     return _by_measure("The benefit of diversification", book, book.diversification, headers)
 
 
-def trade_sheet(book: "Book") -> Sheet:
+def trade_table(book: "Book") -> Table:
     headers = {"_before": "Before", "_after": "After", "_change": "Change"}
-    return _by_measure("The proposed trade", book, book.trade, headers)
+    return _by_measure("Proposed trade", book, book.trade, headers)
 
 
-def _by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str, str]) -> Sheet:
+def _by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str, str]) -> Table:
     cases = [(row, measure) for _, row in table.iterrows() for measure in ("VaR", "ES")]
     columns = [key("Measure", [f"{percent(row['level'])} {measure}" for row, measure in cases])]
     columns += [
         numbers(header, [row[measure + suffix] for row, measure in cases], money_format(book))
         for suffix, header in headers.items()
     ]
-    return Sheet(title, columns)
+    return Table(title, columns)
 
 
-def stress_sheets(book: "Book") -> Iterator[Sheet]:
+def stress_tables(book: "Book") -> Iterator[Table]:
     show, is_year, settings = money_format(book), book.stress["level"].notna(), book.settings
 
-    def dates(rows: pd.DataFrame) -> list[Column]:
+    def dates(rows: pd.DataFrame) -> list[TableColumn]:
         ends = {"From": rows["start"], "To": rows["end"]}
         return filled(*(numbers(header, days, formats.day) for header, days in ends.items()))
 
-    def status(rows: pd.DataFrame) -> list[Column]:
+    def status(rows: pd.DataFrame) -> list[TableColumn]:
         return [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
 
     years, episodes = book.stress[is_year], book.stress[~is_year]
@@ -289,7 +284,7 @@ def stress_sheets(book: "Book") -> Iterator[Sheet]:
         "filter and no weights."
     )
     level = key("Level", years["level"], percent)
-    yield Sheet("The worst 12 months", [level, *dates(years), *figures, *status(years)], [note])
+    yield Table("The worst 12 months", [level, *dates(years), *figures, *status(years)], [note])
     if episodes.empty:
         return
     figures = filled(
@@ -303,10 +298,10 @@ def stress_sheets(book: "Book") -> Iterator[Sheet]:
     if (episodes["status"] != OK).any():
         note += " To cover an episode, pass more history or name a proxy for each young asset."
     name = key("Episode", episodes["scenario"])
-    yield Sheet("Episodes", [name, *dates(episodes), *figures, *status(episodes)], [note])
+    yield Table("Episodes", [name, *dates(episodes), *figures, *status(episodes)], [note])
 
 
-def limits_sheet(book: "Book") -> Sheet:
+def limits_table(book: "Book") -> Table:
     show, rows = money_format(book), [row for _, row in book.limits.iterrows()]
     columns = [
         key("Limit", book.limits["limit"]),
@@ -320,47 +315,65 @@ def limits_sheet(book: "Book") -> Sheet:
     notes = list(filter(None, book.limits["sources"].unique()))
     if notes:
         notes.append("Check the rules that bind your fund. No regulator has approved this model.")
-    return Sheet("Limits", columns, notes)
+    return Table("Limits", columns, notes)
 
 
 _MOST_ROWS = 20  # of a table that is open; the rest are one click away
 
 
-def render(
-    book: "Book",
-    *,
-    backtest: "Callable[..., Backtest] | None",
-    context: Context,
-) -> str:
-    """Return the report as one page of HTML."""
-    answer: list[Part] = [*findings(book)]
-    sections = [Section("Contributions", list(_contributions(book)), "contributions")]
-    if len(book.trade):
-        sections.append(Section("Proposed trade", [_untitled(trade_sheet(book))], "trade"))
-    sections.append(Section("Stress", list(stress_sheets(book)), "stress"))
-    limits = _untitled(limits_sheet(book)) if len(book.limits) else "No limits were set."
-    sections.append(Section("Limits", [limits], "limits"))
-    if backtest is not None:
-        verdicts, parts = _backtests(book, backtest, context)
-        answer += verdicts
-        sections.append(Section("Backtest", parts, "backtest"))
+def parts(
+    book: "Book", context: Context, backtest: "Callable[..., Backtest] | None" = None
+) -> Iterator[Part]:
+    """Give the answer first, then contributions, stress, limits and the backtest."""
+    when = formats.day(book.total["as_of"].iloc[0])
+    method = f"Method: {book.total['method'].iloc[0]}. {model_sentence(book.settings)}"
+    yield Title(context.title or f"Risk of the book after {when}")
+    verdicts, evidence = ([], []) if backtest is None else _backtests(book, backtest)
+    answer = [*findings(book), *verdicts]
     if context.warnings:
         first, more = context.warnings[0], len(context.warnings) > 1
         reason = f"{first} The others are under Data and settings." if more else first
-        answer.append(Verdict(counted(len(context.warnings), "warning"), "", reason, "amber"))
-    answer += [total_sheet(book), SCOPE]
-    sections = [
-        Section("Answer", answer, "answer"),
-        *sections,
-        Section("Data and settings", [_provenance(book, context)], "settings"),
-    ]
-    when = formats.day(book.total["as_of"].iloc[0])
-    subtitle = f"Method: {book.total['method'].iloc[0]}. {model_sentence(book.settings)}"
-    return html(context.title or f"Risk of the book after {when}", subtitle, sections)
+        answer.append(Finding(counted(len(context.warnings), "warning"), reason, tone="amber"))
+    yield Section("Answer", [*answer, total_table(book), f"{method} {SCOPE}"], "answer")
+    yield Section("Contributions", _contributions(book), "contributions")
+    if len(book.trade):
+        yield Section("Proposed trade", [trade_table(book)], "trade")
+    yield Section("Stress", stress_tables(book), "stress")
+    if len(book.limits):
+        yield Section("Limits", [limits_table(book)], "limits")
+    if evidence:
+        yield Section("Backtest", evidence, "backtest")
+    nav = {} if book.nav is None else {"Net asset value": formats.significant(book.nav)}
+    context = replace(context, unit=MONEY, facts={**context.facts, **nav})
+    sources = context.provenance(forecast=book.settings.as_plain())
+    yield Section("Data and settings", [sources], "settings")
 
 
-def _untitled(sheet: Sheet) -> Sheet:
-    return replace(sheet, title="")
+def overview(book: "Book") -> list[Part]:
+    """Return the sections that the terminal shows."""
+    return only(parts(book, Context()), "answer", "contributions", "trade", "stress", "limits")
+
+
+def table_parts(book: "Book", name: str) -> Iterator[Part]:
+    """Show in full a table that was asked for by name."""
+    singles = {
+        "total": total_table,
+        "diversification": diversification_table,
+        "trade": trade_table,
+        "limits": limits_table,
+    }
+    if getattr(book, name).empty:
+        yield f"{name.capitalize()}: the table is empty for this book."
+    elif name == "contributions":
+        yield from (contributions_table(book, level) for level in book.settings.levels)
+        yield SPLIT_LEGEND
+    elif name == "groups":
+        for level in book.settings.levels:
+            yield from group_tables(book, level)
+    elif name == "stress":
+        yield from stress_tables(book)
+    else:
+        yield singles[name](book)
 
 
 def _contributions(book: "Book") -> Iterator[Part]:
@@ -369,38 +382,38 @@ def _contributions(book: "Book") -> Iterator[Part]:
     is_large = len(rows) > MOST_BARS
     positions: list[Part] = [
         _chart(rows, "asset", "position"),
-        replace(contributions_sheet(book, most=_MOST_ROWS), notes=[SPLIT_LEGEND]),
+        replace(contributions_table(book, most=_MOST_ROWS), notes=[SPLIT_LEGEND]),
     ]
     if len(rows) > _MOST_ROWS + 1:
-        everything = _untitled(contributions_sheet(book))
+        everything = contributions_table(book)
         positions.append(Section(f"All {len(rows):,} positions", [everything], folded=True))
     groups: list[Part] = []
     groupings = book.groups.groupby("grouping", sort=False)
-    for (grouping, own), sheet in zip(groupings, group_sheets(book), strict=True):
+    for (grouping, own), table in zip(
+        groupings, group_tables(book, most=_MOST_ROWS), strict=True
+    ):
         if is_large:
             groups.append(_chart(at_level(own), "group", str(grouping)))
-        groups.append(sheet)
+        groups.append(table)
     yield from [*groups, *positions] if is_large else [*positions, *groups]
     for level in book.contributions["level"].unique():
         if level != main_level(book.contributions):
-            tables = [*group_sheets(book, level), contributions_sheet(book, level)]
+            tables = [*group_tables(book, level), contributions_table(book, level)]
             yield Section(f"Contributions at {formats.percent(level)}", tables, folded=True)
-    yield diversification_sheet(book)
+    yield diversification_table(book)
 
 
 def _chart(rows: pd.DataFrame, name: str, noun: str) -> Picture:
-    from riskfixk.reporting.plots.book_plots import draw_contributions
-
-    return Picture.of(
+    return Picture(
         "A contribution well below its grey bar is diversified by the rest of the book.",
-        partial(draw_contributions, rows=rows, name=name, noun=noun),
+        [partial(draw_contributions, rows=rows, name=name, noun=noun)],
         height=0.9 + 0.26 * min(len(rows), MOST_BARS),
     )
 
 
 def _backtests(
-    book: "Book", backtest: "Callable[..., Backtest]", context: Context
-) -> tuple[list[Part], list[Part]]:
+    book: "Book", backtest: "Callable[..., Backtest]"
+) -> tuple[list[Finding], list[Part]]:
     """Return the verdicts for the top of the page, and the evidence.
 
     One day is always tested: it gives the sharpest test, and is the one that fund rules ask for.
@@ -409,51 +422,36 @@ def _backtests(
     held = "Today's positions are held on every past day."
     if book.positions_change:
         held = "Each day is forecast from the positions held at the previous close."
-    verdicts: list[Part] = []
-    parts: list[Part] = [f"{held} The outcomes are hypothetical P&L, with no trading and no fees."]
+    verdicts: list[Finding] = []
+    evidence: list[Part] = [
+        f"{held} The outcomes are hypothetical P&L, with no trading and no fees."
+    ]
     for horizon in dict.fromkeys([1, settings.horizon]):
         span = formats.lasting(horizon, settings.period)
         try:
             result = backtest(horizon=horizon)
         except RiskfixkError as error:  # no reason to lose the rest of the report
-            verdicts.append(Verdict("No backtest", "", context.spell(error.message), "amber"))
-            return verdicts, verdicts
+            verdicts.append(Finding("No backtest", error.message, tone="amber"))
+            return verdicts, []
         verdicts.append(_verdict(result, span))
-        parts.append(Section(f"{span.capitalize()} forecasts", summary_parts(result, MONEY)))
-    return verdicts, parts
+        evidence.append(Section(f"{span.capitalize()} forecasts", summary_parts(result, MONEY)))
+    return verdicts, evidence
 
 
-def _verdict(result: "Backtest", span: str) -> Verdict:
+def _verdict(result: "Backtest", span: str) -> Finding:
     row = at_level(result.verdicts).iloc[0]
     reason = row["reason"]
     recent = at_level(result.traffic_light, row["level"]) if len(result.traffic_light) else None
     if recent is not None:
         count, zone = recent.iloc[-1][["exceptions", "zone"]]
         reason += f" The latest {YEAR} days have {counted(count, 'exception')}: {zone}."
-    return Verdict(
-        f"Backtest of {span} {formats.percent(row['level'])} VaR", row["verdict"], reason
+    return Finding(
+        f"Backtest of {span} {formats.percent(row['level'])} VaR", reason, row["verdict"]
     )
-
-
-def _provenance(book: "Book", context: Context) -> Sheet:
-    """List what is needed to reproduce the results."""
-    rows = [*context.facts.items(), *(("Warning", warning) for warning in context.warnings)]
-    rows += [
-        ("Data", note) for note in dict.fromkeys([*context.notes, *map(context.spell, book.notes)])
-    ]
-    if book.nav is not None:
-        rows.append(("Net asset value", formats.significant(book.nav)))
-    settings = book.settings.as_plain().items()
-    rows.append(("Forecast", ", ".join(f"{n}={v!r}" for n, v in settings if v not in (None, {}))))
-    names, values = zip(*rows, ("Versions", versions()), strict=True)
-    return Sheet("", [key("", names), words("", values)])
 
 
 def plot(book: "Book", level: float | None, ax: "Axes | None") -> "Axes":
     """Do the work of `Book.plot`."""
-    from riskfixk.reporting.plots.book_plots import draw_contributions
-    from riskfixk.reporting.plots.canvas import axes_or_new
-
     rows, ax = at_level(book.contributions, level), axes_or_new(ax)
     draw_contributions(ax, rows)
     return ax
@@ -463,19 +461,13 @@ def to_html(
     book: "Book", path: str | os.PathLike[str] | None, title: str | None, backtest: bool
 ) -> str | None:
     """Do the work of `Book.to_html`."""
-    if path is not None:
-        check_output(path)
-    context = Context(title, warnings=book.warnings)
-    page = render(book, backtest=book.backtest if backtest else None, context=context)
-    if path is None:
-        return page
-    write_text(page, path)
-    return None
+    context = Context(title, notes=book.notes, warnings=book.warnings)
+    return page.save(parts(book, context, book.backtest if backtest else None), path)
 
 
 def text(book: "Book") -> str:
     """Return what a book prints as."""
-    lines = [f"{found.subject}. {found.reason}" for found in findings(book)]
+    lines = list(map(sentence, findings(book)))
     lines += [*(f"Warning: {warning}" for warning in book.warnings), *book.notes]
     return "\n".join(map(terminal_text, lines))
 

@@ -1,8 +1,8 @@
 """How the rows of a table are named and ordered for a reader.
 
-A *rival* is one way to forecast: a tail method, with its volatility model where a table has
-several. A *target* is what the rivals aim at: a level, with its horizon where there is one. The
-first rival of each asset is the one under examination, and the others stand beside it.
+A *candidate* is one way to forecast: a tail method, with its volatility model where a table has
+several. A *target* is what the candidates aim at: a level, with its horizon where there is one. The
+first candidate of each asset is the one under examination, and the others stand beside it.
 """
 
 from typing import TYPE_CHECKING
@@ -21,8 +21,8 @@ UNNAMED = "model"  # the method of a table that names none
 _TARGET = ("level", "horizon")
 
 
-def rival_names(table: pd.DataFrame) -> "pd.Series[str]":
-    """Return each row's rival, such as "fixedk" or "robust/fixedk"."""
+def candidate_names(table: pd.DataFrame) -> "pd.Series[str]":
+    """Return each row's candidate, such as "fixedk" or "robust/fixedk"."""
     methods = table["method"].astype(str)
     if "model" not in table:
         return methods
@@ -31,17 +31,17 @@ def rival_names(table: pd.DataFrame) -> "pd.Series[str]":
 
 
 def labelled(table: pd.DataFrame, period: str) -> pd.DataFrame:
-    """Add the columns ``rival`` and ``target``, the latter such as "99%" or "10-day 99%"."""
+    """Add the columns ``candidate`` and ``target``, the latter such as "99%" or "10-day 99%"."""
     levels = table["level"]
     targets = levels.map({level: formats.percent(level) for level in levels.unique()}).astype(str)
     if "horizon" in table and (table["horizon"] > 1).any():
         lengths = {rows: formats.lasting(rows, period) for rows in table["horizon"].unique()}
         targets = table["horizon"].map(lengths).astype(str) + " " + targets
-    return table.assign(rival=rival_names(table), target=targets)
+    return table.assign(candidate=candidate_names(table), target=targets)
 
 
 def leading(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows of each asset's first rival."""
+    """Return the rows of each asset's first candidate."""
     columns = [name for name in RIVAL_KEY if name in table]
     first = table.groupby("asset", sort=False, observed=True)[columns].transform("first")
     return table[(table[columns] == first).all(axis=1)]
@@ -68,9 +68,9 @@ def series_of(result: "Backtest", rows: pd.DataFrame) -> "Backtest":
     return result.select(**{name: rows[name].unique().tolist() for name in result.key})
 
 
-def by_rival(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """Split a labelled table by rival, in the table's order."""
-    return [(str(name), rows) for name, rows in table.groupby("rival", sort=False)]
+def by_candidate(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Split a labelled table by candidate, in the table's order."""
+    return [(str(name), rows) for name, rows in table.groupby("candidate", sort=False)]
 
 
 def target_of(rows: pd.DataFrame) -> str:
@@ -78,12 +78,12 @@ def target_of(rows: pd.DataFrame) -> str:
     return str(rows["target"].iloc[0])
 
 
-def of_rival(rival: str) -> str:
+def of_candidate(candidate: str) -> str:
     """Return " of fixedk", or nothing for a table that names no method."""
-    return "" if rival == UNNAMED else f" of {rival}"
+    return "" if candidate == UNNAMED else f" of {candidate}"
 
 
 def case_of(rows: pd.DataFrame) -> str:
     """Return what these labelled rows are about, such as "fixedk at 99%"."""
-    rival = rows["rival"].iloc[0] if rows["rival"].nunique() == 1 else "First method"
-    return f"{'The model' if rival == UNNAMED else rival} at {target_of(rows)}"
+    candidate = rows["candidate"].iloc[0] if rows["candidate"].nunique() == 1 else "First method"
+    return f"{'The model' if candidate == UNNAMED else candidate} at {target_of(rows)}"

@@ -15,9 +15,9 @@ import riskfixk as rk
 from riskfixk._messages import advice, option
 from riskfixk.cli import main
 from riskfixk.cli.commands import PURPOSES
-from riskfixk.cli.parsing.parser import parse
+from riskfixk.cli.parser import parse
 from riskfixk.files import KINDS, ReadOptions
-from riskfixk.reporting.plots import plot_tail
+from riskfixk.reporting.plots import tail as tail_plots
 from riskfixk.tails.registry import NAMES
 
 COMMANDS = list(PURPOSES)
@@ -39,7 +39,7 @@ def test_every_help_has_examples_that_parse(run, command):
 
 def test_help_names_every_method_kind_and_plot(run):
     words = set(re.findall(r"[\w-]+", re.sub(r"-\n\s+", "-", run("tail --help").out)))
-    assert {*NAMES, *KINDS, *plot_tail.KINDS} <= words
+    assert {*NAMES, *KINDS, *tail_plots.KINDS} <= words
 
 
 def test_the_commands_in_the_manual_parse(data):

@@ -108,7 +108,7 @@ def test_chromium_shows_the_report_and_a_hostile_name_as_text(own, tmp_path):
         subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
     )
     title, *headings = page.sections
-    assert title == f"VaR and ES backtest of {HOSTILE}" and headings[0] == "Verdict"
+    assert title == f"Backtest of {HOSTILE}" and headings[0] == "Verdict"
     assert own[0].verdicts["reason"][0] in page.sections["Verdict"]
     assert HOSTILE in page.sections["Filter diagnostics"]
     assert {tag for tag, _ in page.elements} <= OUR_TAGS and len(page.values("src")) == 3
@@ -142,7 +142,7 @@ def test_many_assets_open_with_an_overview_and_the_worst_first(made_up, without_
     table.loc[table["asset"] == 7, ["VaR", "ES"]] /= 3
     page = Page(rk.backtest(table, simulations=60).to_html())
     assert list(page.sections)[1:3] == ["Verdict", "Overview"]
-    assert re.search(r"Latest 250 days 7 fail \d+ 2.5 red", page.sections["Overview"])
+    assert re.search(r"Zone 7 fail \d+ 2.5 (\S+ ){3}red", page.sections["Overview"])
     assert page.values("class").count("chapter") == 12 and not page.values("open")
     assert set(page.values("href")) - {"data:,"} <= {f"#{id}" for id in page.values("id")}
 

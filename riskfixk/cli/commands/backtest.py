@@ -11,19 +11,17 @@ from pandas.api.types import union_categoricals
 from riskfixk import files, schema
 from riskfixk.backtesting import backtest
 from riskfixk.books import forecast_book, rolling_book
-from riskfixk.cli import backtest_output
+from riskfixk.cli import backtest_output, flags
 from riskfixk.cli.book_inputs import add_position_flags, asks_for_a_book, read_book
 from riskfixk.cli.commands import DONE
 from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.output import Output
-from riskfixk.cli.overviews import backtest_overview
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Parser, passed_to
+from riskfixk.cli.parser import Parser, passed_to
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.forecasting import count_rows, forecast_quietly, rolling
 from riskfixk.reporting.across_k import forecast_across_k
-from riskfixk.reporting.content.background import Context
+from riskfixk.reporting.context import Context
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target
 from riskfixk.tails.registry import DEFAULT_COMPARISON
@@ -52,7 +50,7 @@ def add_flags(parser: Parser) -> None:
 
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
-    backtest_output.check_request(args, output)
+    output.check_tables(backtest_output.TABLES)
     subject = _read_subject(args, console)
     context = Context(unit=subject.unit)
     with forecasting_options(args, subject.position) as options:
@@ -75,9 +73,7 @@ def run(args: Namespace, console: Console) -> int:
                 context = replace(context, tomorrow=tested, across_k=across_k)
     result = backtest(table, sign="positive", **passed_to(args, "backtest"))
     console.note(result.notes)
-    backtest_output.deliver(
-        args, console, output, result, context, lambda: backtest_overview(result, context.unit)
-    )
+    backtest_output.deliver(args, output, result, context)
     return DONE
 
 

@@ -3,8 +3,7 @@
 import os
 import re
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -12,23 +11,19 @@ from riskfixk import schema
 from riskfixk.books import Book, book
 from riskfixk.books.limits import WITHIN
 from riskfixk.books.result import TABLES
-from riskfixk.cli.backtest_output import check_request
+from riskfixk.cli import flags
 from riskfixk.cli.book_inputs import HeldBook, add_position_flags, read_book, read_holdings
 from riskfixk.cli.commands import CHECK_FAILED, DONE
 from riskfixk.cli.console import Console
+from riskfixk.cli.flags import positive
 from riskfixk.cli.inputs import forecasting_options, warn_of_suspects
-from riskfixk.cli.output import Output, report_facts
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Parser, passed_to
-from riskfixk.cli.parsing.lists import Unsplit
-from riskfixk.cli.parsing.values import positive
-from riskfixk.cli.text_layout import Block
+from riskfixk.cli.output import Output
+from riskfixk.cli.parser import Parser, Unsplit, passed_to
 from riskfixk.errors import RiskfixkError
 from riskfixk.portfolios.join import match_assets
-from riskfixk.reporting import book as sheets
-from riskfixk.reporting.book import SCOPE, findings, limit_sentence
-from riskfixk.reporting.content.background import Context
-from riskfixk.reporting.content.outlook import model_sentence
+from riskfixk.reporting.book import MONEY, limit_sentence, overview, parts, table_parts
+from riskfixk.reporting.context import Context
+from riskfixk.reporting.parts import Part
 
 EXAMPLES = (
     "prices.csv --positions positions.csv --horizon 10 --report book.html",
@@ -36,14 +31,7 @@ EXAMPLES = (
     "prices.csv --positions weights.csv --value 5000000 --limits ucits --fail-on breach",
 )
 
-_MOST_ROWS = 15  # in the overview
 _PLOT_INCHES = (9, 4.5)
-_SINGLE_SHEETS = {
-    "total": sheets.total_sheet,
-    "diversification": sheets.diversification_sheet,
-    "trade": sheets.trade_sheet,
-    "limits": sheets.limits_sheet,
-}
 
 
 def add_flags(parser: Parser) -> None:
@@ -107,21 +95,8 @@ def run(args: Namespace, console: Console) -> int:
         risk = book(held.returns, **options | arguments)
         console.note(risk.notes)
         _deliver(args, output, risk)
-        if args.report is not None:
-            from riskfixk.reporting.book import render
-
-            backtest = partial(risk.backtest, executor=options.get("executor"))
-            facts = report_facts(
-                console, {"the prices": args.file, "the positions": args.positions}
-            )
-            context = Context(
-                args.title,
-                facts=facts,
-                notes=console.notes,
-                warnings=console.warnings,
-                spell=console.flags.spell,
-            )
-            output.text(render(risk, backtest=backtest, context=context), args.report)
+        backtest = partial(risk.backtest, executor=options.get("executor"))
+        output.report(partial(parts, risk, backtest=backtest), Context())
 
     if args.fail_on is None or risk.within_limits:
         return DONE
@@ -132,7 +107,7 @@ def run(args: Namespace, console: Console) -> int:
 
 def _check_request(args: Namespace, output: Output) -> None:
     """Refuse what cannot be given, before the work begins."""
-    check_request(args, output, TABLES)
+    output.check_tables(TABLES)
     if args.fail_on is not None and not args.limits:
         raise RiskfixkError("--fail-on breach needs something to check: add --limits.")
 
@@ -163,42 +138,17 @@ def _other_portfolios(args: Namespace, console: Console, held: HeldBook) -> dict
 
 
 def _deliver(args: Namespace, output: Output, risk: Book) -> None:
+    chosen = output.check_tables(TABLES)
     usual = ["contributions"] if output.holds_one_table else TABLES
-    meta = {"unit": sheets.MONEY.words, "nav": risk.nav, "settings": risk.settings.as_plain()}
-    output.results(
-        lambda: _in_full(risk, args.table) if args.table else _overview(risk),
-        lambda: {name: getattr(risk, name) for name in args.table or usual},
-        meta,
-    )
+
+    def shown() -> Iterator[Part]:
+        for name in chosen:
+            yield from table_parts(risk, name)
+        if not chosen:
+            yield from overview(risk)
+            yield "For every position and level, add --table contributions."
+
+    meta = {"unit": MONEY.words, "nav": risk.nav, "settings": risk.settings.as_plain()}
+    output.results(shown, lambda: {name: getattr(risk, name) for name in chosen or usual}, meta)
     if args.plot is not None:
         output.picture([lambda ax: risk.plot(ax=ax)], args.plot, 1, _PLOT_INCHES)
-
-
-def _overview(risk: Book) -> Iterator[Block | Sequence[str]]:
-    yield [f"{found.subject}. {found.reason}" for found in findings(risk)]
-    yield sheets.total_sheet(risk)
-    yield replace(sheets.contributions_sheet(risk, most=_MOST_ROWS), notes=[sheets.SPLIT_LEGEND])
-    yield from sheets.group_sheets(risk, most=_MOST_ROWS)
-    yield from _in_full(
-        risk, [name for name in ("trade", "stress", "limits") if len(getattr(risk, name))]
-    )
-    yield (
-        f"Method: {risk.settings.methods[0]}. {model_sentence(risk.settings)} {SCOPE} For every "
-        "position and level, add --table contributions."
-    )
-
-
-def _in_full(risk: Book, names: Sequence[str]) -> Iterator[Block]:
-    for name in names:
-        if getattr(risk, name).empty:
-            yield f"{name.capitalize()}: the table is empty for this book."
-        elif name == "contributions":
-            yield from (sheets.contributions_sheet(risk, level) for level in risk.settings.levels)
-            yield sheets.SPLIT_LEGEND
-        elif name == "groups":
-            for level in risk.settings.levels:
-                yield from sheets.group_sheets(risk, level)
-        elif name == "stress":
-            yield from sheets.stress_sheets(risk)
-        else:
-            yield _SINGLE_SHEETS[name](risk)

@@ -3,21 +3,19 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
 
 from riskfixk import files
-from riskfixk.cli import tail_views
+from riskfixk.cli import flags
 from riskfixk.cli.commands import DONE
 from riskfixk.cli.console import Console
+from riskfixk.cli.flags import COUNT, METHODS, NUMBERS, SWITCH, WORDS, number, positive, whole
 from riskfixk.cli.inputs import FILE_UNIT, announced, check_source, read_options, read_returns
 from riskfixk.cli.output import Output
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Parser, given
-from riskfixk.cli.parsing.flags import COUNT, METHODS, NUMBERS, SWITCH, WORDS
-from riskfixk.cli.parsing.values import number, positive, whole
-from riskfixk.cli.tail_views import Results, first_flag
+from riskfixk.cli.parser import Parser, first_flag, given
 from riskfixk.errors import RiskfixkError
 from riskfixk.estimation import Fit, fit
 from riskfixk.estimation.aims import DEFAULT_LEVEL, Aim, aims_of
@@ -26,6 +24,9 @@ from riskfixk.estimation.loss_samples import read_losses
 from riskfixk.estimation.rows import as_table, none_has_a_use_for
 from riskfixk.estimation.side_by_side import paired_rows, rows_by_k, uses_k
 from riskfixk.reporting.formats import Unit
+from riskfixk.reporting.plots.canvas import Drawing
+from riskfixk.reporting.plots.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
+from riskfixk.reporting.tail import TailResults
 from riskfixk.tails import registry
 from riskfixk.tails.query import INCOMPLETE_OPTIONS, Options
 
@@ -34,6 +35,8 @@ EXAMPLES = (
     "hurricanes.csv --years 20 --period 4 40 --sensitivity",
     "claims.csv --censored-at 5000000",
 )
+
+_ByAim = dict[Aim, pd.DataFrame]
 
 
 def add_flags(parser: Parser) -> None:
@@ -89,7 +92,7 @@ def add_flags(parser: Parser) -> None:
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
     names = _names(args)
-    kinds = tail_views.plot_kinds(args, names)
+    kinds = _plot_kinds(args, names)
     wants_table_of_k = bool(args.sensitivity or args.ks)
     if output.holds_one_table and wants_table_of_k and args.fit:
         raise RiskfixkError(
@@ -104,22 +107,18 @@ def run(args: Namespace, console: Console) -> int:
     across_k = {}
     if wants_table_of_k or "sensitivity" in kinds:
         across_k = {aim: sample.across_k(names[0], aim) for aim in aims}
-    fits = list(sample.fits(estimates[aims[0]])) if args.fit else []
-    results = Results(args, losses, unit, estimates, across_k if wants_table_of_k else {}, fits)
+    fits = list(sample.fits(estimates[aims[0]])) if args.fit else None
+    settings = given(args, "confidence", "years", "bound", "n", *Options.__annotations__)
+    tabled = across_k if wants_table_of_k else {}
+    results = TailResults(len(losses), settings, unit, estimates, tabled, fits)
     if output.format != "table" or len(names) == 1:  # several methods have theirs under the table
-        for note in results.remarks():
+        for note in results.cautions():
             console.warn(note)
 
-    meta = {
-        "unit": unit.data_words,
-        "settings": {
-            "confidence": args.confidence,
-            **given(args, "years", "bound", "n", *Options.__annotations__),
-        },
-    }
-    output.results(results.blocks, lambda: results.tables(output.holds_one_table), meta)
+    meta = {"unit": unit.data_words, "settings": settings}
+    output.results(results.parts, lambda: results.tables(output.holds_one_table), meta)
     if args.plot is not None:
-        drawings = list(results.drawings(kinds, across_k))
+        drawings = list(sample.drawings(kinds, unit, estimates, across_k))
         columns = min(len(drawings), 2)
         height = max(4.0, 0.27 * len(names) + 1.2) if "comparison" in kinds else 4.0
         output.picture(drawings, args.plot, columns, (9 if columns == 1 else 6.5, height))
@@ -207,6 +206,67 @@ class _Sample:
             raise RiskfixkError(f"--fit needs one of these methods: {', '.join(fitting)}.")
         for name, k in rows.dropna(subset="VaR")[["method", "k"]].itertuples(index=False):
             try:
-                yield fit(self.losses, name, **tail_views.fit_options(self.args, name, k))
+                yield fit(self.losses, name, **_fit_options(self.args, name, k))
             except RiskfixkError as error:
                 self.console.warn(error)
+
+    def drawings(
+        self, kinds: list[str], unit: Unit, estimates: _ByAim, across_k: _ByAim
+    ) -> Iterator[Drawing]:
+        args, measure = self.args, MEASURES[self.args.target or "var"]
+        for kind in kinds:
+            if kind in DIAGNOSTICS:
+                options = self._diagnostic_options(kind, next(iter(estimates.values())))
+                options |= {"confidence": args.confidence, "percent": unit.is_percent}
+                yield partial(_diagnostic, self.losses, kind, options)
+                continue
+            for aim, table in (across_k if kind == "sensitivity" else estimates).items():
+                yield partial(draw_table, table, kind, measure, str(aim), args.confidence, unit)
+
+    def _diagnostic_options(self, kind: str, estimates: pd.DataFrame) -> dict[str, Any]:
+        if "method" not in DIAGNOSTICS[kind]:
+            return given(self.args, *DIAGNOSTICS[kind])
+        options = given(self.args, "years")
+        for name, k in estimates[["method", "k"]].itertuples(index=False):
+            if name in registry.POINT_METHODS and registry.POINT_METHODS[name].fit and pd.notna(k):
+                return options | {"method": name} | _fit_options(self.args, name, k)
+        return options | given(self.args, "k", "n", "threshold", "xi_range")
+
+
+def _diagnostic(losses: "pd.Series[float]", kind: str, options: dict[str, Any], ax: Any) -> None:
+    plot_tail(losses, kind, ax=ax, **options)
+
+
+def _plot_kinds(args: Namespace, names: list[str]) -> list[str]:
+    """Return the plots to draw."""
+    if args.plot is None:
+        if unused := first_flag(args, "plot_kinds", "target"):
+            raise RiskfixkError(f"{unused} describes a plot: add --plot PATH.")
+        return []
+    if args.plot_kinds is None:
+        method = registry.POINT_METHODS.get(names[0])
+        k_is_free = (
+            method
+            and method.k_rule != "unused"
+            and not given(args, "threshold", "block_size", "bound")
+        )
+        return ["sensitivity" if len(names) == 1 and k_is_free else "comparison"]
+    kinds = [
+        k for word in args.plot_kinds for k in (DIAGNOSTICS if word == "diagnostics" else [word])
+    ]
+    incomplete = first_flag(args, *sorted(INCOMPLETE_OPTIONS))
+    for kind in kinds:
+        if kind not in KINDS:
+            known = ", ".join([*KINDS, "diagnostics"])
+            raise RiskfixkError(f"There is no plot {kind!r}: choose from {known}.")
+        if incomplete and kind in DIAGNOSTICS:
+            raise RiskfixkError(f"The {kind} plot needs complete data, so not {incomplete}.")
+    return list(dict.fromkeys(kinds))
+
+
+def _fit_options(args: Namespace, method: str, k: object) -> dict[str, Any]:
+    """Return the options with which `fit` sees the losses that an estimate with this k used."""
+    options = given(
+        args, "n", *registry.POINT_METHODS[method].options & {"threshold", "block_size", "xi_range"}
+    )
+    return options if {"threshold", "block_size"} & options.keys() else options | {"k": k}

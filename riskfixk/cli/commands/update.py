@@ -7,14 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from riskfixk.cli import flags
 from riskfixk.cli.book_inputs import add_position_flags, asks_for_a_book, read_book
 from riskfixk.cli.commands import CHECK_FAILED, DONE
 from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, forecasting_options, read_position
-from riskfixk.cli.morning import morning_blocks
 from riskfixk.cli.output import Output
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Parser
+from riskfixk.cli.parser import Parser
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.raw.source import path_of
 from riskfixk.nightly import runs
@@ -22,6 +21,7 @@ from riskfixk.nightly.briefing import Briefing, brief
 from riskfixk.nightly.history_file import check_history_path, update_file
 from riskfixk.nightly.night import Night
 from riskfixk.nightly.request import Request
+from riskfixk.reporting.briefing import parts
 
 EXAMPLES = (
     "history.parquet prices.csv",
@@ -69,7 +69,7 @@ def run(args: Namespace, console: Console) -> int:
 
     briefing = brief(night)
     output.results(
-        lambda: morning_blocks(night, briefing, position.unit),
+        lambda: parts(night, briefing, position.unit),
         lambda: _tables(night, briefing),
         {"unit": position.unit.data_words, "settings": night.history.settings.as_plain()},
     )

@@ -10,19 +10,17 @@ from riskfixk import files
 from riskfixk._checks import check_level
 from riskfixk._text import counted, listed
 from riskfixk.backtesting import backtest
-from riskfixk.cli import backtest_output
+from riskfixk.cli import backtest_output, flags
 from riskfixk.cli.commands import CHECK_FAILED, DONE
 from riskfixk.cli.console import Console
+from riskfixk.cli.flags import COUNT, DATE, DATES_OR_FILE, INPUT_FILE, NUMBERS, SWITCH
 from riskfixk.cli.inputs import FILE_UNIT, announced, read_options
 from riskfixk.cli.output import Output
-from riskfixk.cli.overviews import desk_overview
-from riskfixk.cli.parsing import flags
-from riskfixk.cli.parsing.arguments import Parser, passed_to
-from riskfixk.cli.parsing.flags import COUNT, DATES_OR_FILE, INPUT_FILE, NUMBERS, SWITCH
-from riskfixk.cli.parsing.values import DATE
+from riskfixk.cli.parser import Parser, passed_to
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting import formats
-from riskfixk.reporting.content.background import Context
+from riskfixk.reporting.backtest import DESK
+from riskfixk.reporting.context import Context
 from riskfixk.validation import from_desk_file
 from riskfixk.validation.inputs.column_roles import find_roles
 from riskfixk.validation.inputs.forecast_table import is_own
@@ -95,7 +93,7 @@ def add_flags(parser: Parser) -> None:
 
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
-    backtest_output.check_request(args, output)
+    output.check_tables(backtest_output.TABLES)
     columns = _columns(args)
     names = [columns[role] for role in ("desk", "method") if role in columns]
     reading = files.load_table(args.file, read_options(args), text=names)
@@ -117,8 +115,8 @@ def run(args: Namespace, console: Console) -> int:
     result = backtest(_at_levels(frame, args.levels), **options, **passed_to(args, "backtest"))
     console.note(result.notes)
 
-    context = Context(unit=formats.PERCENT if args.percent else FILE_UNIT, noun="desk")
-    backtest_output.deliver(args, console, output, result, context, lambda: desk_overview(result))
+    context = Context(unit=formats.PERCENT if args.percent else FILE_UNIT, noun=DESK)
+    backtest_output.deliver(args, output, result, context)
     failures = result.failures(args.fail_on) if args.fail_on else []
     for failure in failures:
         console.say(f"--fail-on {args.fail_on}: {failure}.")

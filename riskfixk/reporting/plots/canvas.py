@@ -1,18 +1,23 @@
-"""What all plots share: colours, axes, labels that stay text, and figures without a window."""
+"""What all plots share: colours, axes, labels that stay text, and figures without a window.
+
+matplotlib is slow to import, so no module of the plots imports it before something is drawn.
+"""
+
+from __future__ import annotations
 
 import io
 from collections.abc import Callable, Sequence
-from typing import Any
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, FuncFormatter, ScalarFormatter
+from typing import TYPE_CHECKING, Any
 
 from riskfixk._text import terminal_text
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting.formats import Unit
 
-Drawing = Callable[[Axes], object]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.ticker import Formatter
+
+Drawing = Callable[["Axes"], object]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
@@ -24,6 +29,8 @@ _LONGEST_LABEL = 40
 
 def axes_or_new(ax: Axes | None) -> Axes:
     """Return the user's axes, or those of a new pyplot figure."""
+    from matplotlib.axes import Axes
+
     if ax is None:
         from matplotlib import pyplot
 
@@ -61,6 +68,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
 
 def amounts(unit: Unit, largest: float = 0) -> Formatter:
     """Return the format of an axis of amounts."""
+    from matplotlib.ticker import FuncFormatter, ScalarFormatter
+
     if unit.is_percent:
         return FuncFormatter(lambda value, _: f"{round(100 * value, 12):z,.10g}%")
     if 1e4 <= largest < 1e15:
@@ -77,6 +86,8 @@ def picture(
     dpi: int = 150,
 ) -> bytes:
     """Return an image with one panel of this size for each drawing. It leaves pyplot alone."""
+    from matplotlib.figure import Figure
+
     rows = -(-len(drawings) // columns)
     figure = Figure(figsize=(columns * size[0], rows * size[1]), layout="constrained")
     for position, draw in enumerate(drawings, 1):

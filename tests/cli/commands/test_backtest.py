@@ -104,7 +104,7 @@ def test_each_day_is_forecast_from_the_positions_of_the_close_before(run, prices
         amounts = own.set_index("date").loc[day, ["VaR", "realized"]].tolist()
         assert table.loc[day, ["VaR", "realized"]].tolist() == pytest.approx(amounts)
     page = Path("r.html").read_text("utf-8")
-    assert "the day after 2023-07-14" in page and "SHA-256 of the positions" in page
+    assert "the day after 2023-07-14" in page and "SHA-256 of held.csv" in page
     assert run(f"{line} --weights AAA=1").refused("not both")
     assert run("backtest prices.csv --quantities").refused("add --positions")
 

@@ -90,7 +90,7 @@ def test_a_breach_sets_the_exit_code_only_when_asked(run, expected):
     assert failed.code == 1
     assert "is allowed" in failed.err.splitlines()[-1]
     page = Path("book.html").read_text("utf-8")
-    assert "Breach of the limit" in page and "SHA-256 of the prices" in page
+    assert "Breach of the limit" in page and "SHA-256 of prices.csv" in page
 
 
 @pytest.mark.parametrize("reference", ["aaa", "AAA=1", "reference.csv"])

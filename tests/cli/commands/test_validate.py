@@ -26,7 +26,7 @@ def test_fail_on_sets_the_exit_code_at_each_boundary(run, exceptions, zone, code
     desk(exceptions).to_csv("desk.csv")
     result = run(f"validate desk.csv {QUICK} --fail-on {zone}")
     assert result.code == code and ("--fail-on" in result.err) == bool(code)
-    assert f"with {exceptions} exceptions in the latest 250 days" in result.out.splitlines()[0]
+    assert f". {exceptions} exceptions in the latest 250 days" in result.out.splitlines()[0]
 
 
 @pytest.mark.parametrize(("exceptions", "code"), [(30, 0), (31, 1)])

@@ -7,10 +7,11 @@ import pandas as pd
 
 from riskfixk._text import counted, listed
 from riskfixk.reporting import formats
-from riskfixk.reporting.content.findings import Finding, tally
-from riskfixk.reporting.content.scorecard import ZONES
-from riskfixk.reporting.content.text_tables import (
-    Sheet,
+from riskfixk.reporting.formats import Unit, fixed
+from riskfixk.reporting.labels import candidate_names, labelled, leading
+from riskfixk.reporting.parts import (
+    Finding,
+    Table,
     filled,
     grades,
     key,
@@ -19,12 +20,12 @@ from riskfixk.reporting.content.text_tables import (
     remarks,
     words,
 )
-from riskfixk.reporting.formats import Unit, fixed
-from riskfixk.reporting.labels import labelled, leading, rival_names
+from riskfixk.reporting.scorecard import ZONES, tally
 from riskfixk.validation.regulatory.traffic_light import BASEL_LEVEL
 
 if TYPE_CHECKING:
     from riskfixk.backtesting import Backtest
+
 
 NO_APPROVAL = "These are calculations, not a supervisor's approval."
 
@@ -42,7 +43,7 @@ _RULES = (
 )
 
 
-def rules_sheet() -> Sheet:
+def rules_table() -> Table:
     rules, standings, sources = zip(*_RULES, strict=True)
     legend = (
         "Confirmed rules were read in a copy of the EU's consolidated texts: Regulation 575/2013 "
@@ -50,11 +51,11 @@ def rules_sheet() -> Sheet:
         "checked, and the Basel Committee's own text was not consulted."
     )
     columns = [words("Rule", rules), words("Standing", standings), words("Source", sources)]
-    return Sheet("Where the rules come from", columns, [legend])
+    return Table("Where the rules come from", columns, [legend])
 
 
 @dataclass(frozen=True)
-class Tables:
+class Results:
     """The three regulatory tables of a backtest, and the period of its rows."""
 
     regulatory: pd.DataFrame
@@ -63,14 +64,14 @@ class Tables:
     period: str
 
     @classmethod
-    def of(cls, result: "Backtest") -> "Tables":
+    def of(cls, result: "Backtest") -> "Results":
         return cls(result.regulatory, result.desk_limits, result.attribution, result.period)
 
-    def leading(self) -> "Tables":
-        """Keep each desk's first rival."""
+    def leading(self) -> "Results":
+        """Keep each desk's first candidate."""
         tables = (self.regulatory, self.limits, self.attribution)
         regulatory, limits, attribution = map(leading, tables)
-        return Tables(regulatory, limits, attribution, self.period)
+        return Results(regulatory, limits, attribution, self.period)
 
     def light(self) -> Finding | None:
         """Return the gist of the traffic light, with the worst zone."""
@@ -78,51 +79,52 @@ class Tables:
         if rows.empty:
             return None
         subject = f"Traffic light at {listed(rows['target'].unique())}"
-        return Finding(subject, min(rows["zone"], key=ZONES.index), self._gist(rows))
+        worst = min(rows["zone"], key=ZONES.index)
+        if len(rows) > 1:
+            return Finding(f"{subject}: {tally(rows['zone'], ZONES)}", _not_green(rows), tone=worst)
+        latest = counted(rows["days"].iloc[0], formats.period_noun(self.period))
+        count = counted(rows["exceptions"].iloc[0], "exception")
+        return Finding(subject, f"{count} in the latest {latest}.", worst)
 
     def troubles(self) -> list[Finding]:
         """Return the desk limits that are breached, and the attribution that is not green."""
         found = []
         breached = row_names(self.limits)[self.limits["result"] == "fail"]
         if len(breached):
-            found.append(Finding("FRTB desk limits", "fail", f"Breached by {listed(breached)}."))
+            found.append(
+                Finding("FRTB desk limits", f"Breached by {listed(breached)}.", tone="fail")
+            )
         if trouble := _not_green(self.attribution):
             worst = min(self.attribution["zone"].dropna(), key=ZONES.index)
-            found.append(Finding("P&L attribution", worst, trouble.lstrip()))
+            found.append(Finding("P&L attribution", trouble, tone=worst))
         unjudged = row_names(self.attribution)[self.attribution["zone"].isna()]
         if len(unjudged):
-            found.append(Finding("P&L attribution", "unknown", f"No zone for {listed(unjudged)}."))
+            found.append(Finding("P&L attribution", f"No zone for {listed(unjudged)}.", "unknown"))
         return found
 
-    def _gist(self, rows: pd.DataFrame) -> str:
-        if len(rows) > 1:
-            return f"{tally(rows['zone'], ZONES)}.{_not_green(rows)}"
-        latest = counted(rows["days"].iloc[0], formats.period_noun(self.period))
-        return f"{counted(rows['exceptions'].iloc[0], 'exception')} in the latest {latest}."
-
-    def sheets(self, asset: str) -> list[Sheet]:
+    def tables(self, asset: str) -> list[Table]:
         """Return the traffic light, then the desk limits and attribution where they apply."""
-        sheets = [light_sheet(lights(self.regulatory), asset, self.period)]
+        tables = [light_table(lights(self.regulatory), asset, self.period)]
         limits = self.limits
         both_levels = limits["exceptions_99"].notna() & limits["exceptions_975"].notna()
         if (both_levels | (limits["result"] == "fail")).any():
-            sheets.append(limits_sheet(limits, asset))
+            tables.append(limits_table(limits, asset))
         if len(self.attribution):
-            sheets.append(attribution_sheet(self.attribution, asset, self.period))
-        return sheets
+            tables.append(attribution_table(self.attribution, asset, self.period))
+        return tables
 
 
 def lights(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows that set a traffic light: those at 99%, or all of a desk that has none."""
     at_99 = table["level"] == BASEL_LEVEL
-    has_99 = at_99.groupby([table["asset"], rival_names(table)], observed=True).transform("any")
+    has_99 = at_99.groupby([table["asset"], candidate_names(table)], observed=True).transform("any")
     return table[at_99 | ~has_99]
 
 
 def row_names(rows: pd.DataFrame) -> "pd.Series[str]":
-    """Name each row by its desk, and by its rival where there are several."""
-    names, rivals = rows["asset"].astype(str), rival_names(rows)
-    return names if rivals.nunique() == 1 else names + " (" + rivals + ")"
+    """Name each row by its desk, and by its candidate where there are several."""
+    names, candidates = rows["asset"].astype(str), candidate_names(rows)
+    return names if candidates.nunique() == 1 else names + " (" + candidates + ")"
 
 
 def _not_green(rows: pd.DataFrame) -> str:
@@ -131,10 +133,10 @@ def _not_green(rows: pd.DataFrame) -> str:
         names = row_names(rows)[rows["zone"] == zone].unique()
         if len(names):
             text += f" {zone.title()}: {listed(names)}."
-    return text
+    return text.lstrip()
 
 
-def light_sheet(rows: pd.DataFrame, asset: str, period: str = "day") -> Sheet:
+def light_table(rows: pd.DataFrame, asset: str, period: str = "day") -> Table:
     """Show the counts, the zone and the capital factors of the latest 250 days."""
     noun = formats.period_noun(period)
     title, columns = "Traffic light", keys(rows, "level", asset)
@@ -158,20 +160,20 @@ def light_sheet(rows: pd.DataFrame, asset: str, period: str = "day") -> Sheet:
         numbers("Plus factor", rows["plus_factor"], fixed(2)),
         numbers("FRTB multiplier", rows["multiplier"], fixed(2)),
     )
-    return Sheet(title, columns, notes)
+    return Table(title, columns, notes)
 
 
-def limits_sheet(rows: pd.DataFrame, asset: str) -> Sheet:
+def limits_table(rows: pd.DataFrame, asset: str) -> Table:
     columns = [
         *keys(rows, asset=asset),
         grades("Result", rows["result"]),
         numbers("At 99% (limit 12)", rows["exceptions_99"]),
         numbers("At 97.5% (limit 30)", rows["exceptions_975"]),
     ]
-    return Sheet("FRTB desk limits on exceptions", columns, remarks(row_names(rows), rows["note"]))
+    return Table("FRTB desk limits on exceptions", columns, remarks(row_names(rows), rows["note"]))
 
 
-def attribution_sheet(rows: pd.DataFrame, asset: str, period: str = "day") -> Sheet:
+def attribution_table(rows: pd.DataFrame, asset: str, period: str = "day") -> Table:
     columns = [
         *keys(rows, asset=asset),
         grades("Basel zone", rows["zone"]),
@@ -184,10 +186,10 @@ def attribution_sheet(rows: pd.DataFrame, asset: str, period: str = "day") -> Sh
         "Green needs Spearman's correlation above 0.80 and the Kolmogorov-Smirnov distance (KS) "
         "below 0.09. Below 0.70 or above 0.12 is red."
     )
-    return Sheet("P&L attribution", columns, [legend, *remarks(row_names(rows), rows["note"])])
+    return Table("P&L attribution", columns, [legend, *remarks(row_names(rows), rows["note"])])
 
 
-def exceptions_sheet(title: str, log: pd.DataFrame, unit: Unit, asset: str = "Asset") -> Sheet:
+def exceptions_table(title: str, log: pd.DataFrame, unit: Unit, asset: str = "Asset") -> Table:
     """List exceptions with their loss, VaR and overshoot."""
     show = unit.format_for(log["VaR"])
     columns = [key("Date", log["date"], formats.day), *keys(log, asset=asset)]
@@ -202,4 +204,4 @@ def exceptions_sheet(title: str, log: pd.DataFrame, unit: Unit, asset: str = "As
         numbers("ES", log["ES"], show),
         words("Note", (", ".join(filter(None, pair)) for pair in zip(causes, waived, strict=True))),
     )
-    return Sheet(title, columns, [f"Amounts are {unit.words}."])
+    return Table(title, columns, [f"Amounts are {unit.words}."])

@@ -1,32 +1,51 @@
-"""Sentences and tables as plain text, at most 100 columns wide."""
+"""Parts as plain text, at most 100 columns wide."""
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 
 from riskfixk._text import terminal_text
-from riskfixk.reporting.content.text_tables import Column, Sheet
+from riskfixk.reporting.parts import Finding, Part, Picture, Section, Table, TableColumn, Title
 
 WIDTH = 100
 _GAP = "  "
 _WIDEST = {"key": 24, "grade": 24, "number": 32, "span": 64, "text": 52}
 _NARROWEST_TEXT = 16
 
-Block = str | Sheet
+
+def as_text(parts: Iterable[Part], spell: Callable[[str], str] = str) -> str:
+    """Lay out parts with a blank line between them. Findings in a row stay together."""
+    blocks: list[list[str]] = []
+    for is_list, run in groupby(_open(parts), lambda part: isinstance(part, Title | Finding)):
+        laid_out = [_lines(part, spell) for part in run]
+        blocks += [[line for lines in laid_out for line in lines]] if is_list else laid_out
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
 
 
-def as_text(blocks: Iterable[Block | Sequence[str]], spell: Callable[[str], str] = str) -> str:
-    """Lay out paragraphs, lists of sentences and tables, with a blank line between them."""
-    parts = []
-    for block in blocks:
-        if isinstance(block, Sheet):
-            parts.append(_sheet(replace(block, notes=[spell(note) for note in block.notes])))
-        elif isinstance(block, str):
-            parts.append(_sentences([spell(block)], indent=""))
-        else:
-            parts.append(_sentences(map(spell, block), indent="  "))
-    return "\n\n".join("\n".join(lines) for lines in parts if lines) + "\n"
+def sentence(finding: Finding) -> str:
+    """Return a finding on one line."""
+    grade = f": {finding.grade.upper()}" if finding.grade else ""
+    return finding.subject + f"{grade}." + (" " + finding.reason if finding.reason else "")
+
+
+def _open(parts: Iterable[Part]) -> Iterator[str | Title | Finding | Table]:
+    """Leave out pictures, folded sections and the headings of the others."""
+    for part in parts:
+        if isinstance(part, Section):
+            yield from () if part.folded else _open(part.parts)
+        elif not isinstance(part, Picture):
+            yield part
+
+
+def _lines(part: str | Title | Finding | Table, spell: Callable[[str], str]) -> list[str]:
+    if isinstance(part, Table):
+        return _table(replace(part, notes=[spell(note) for note in part.notes]))
+    if isinstance(part, Title):
+        return _sentences([f"{part.text}: {part.subtitle}" if part.subtitle else part.text], "  ")
+    if isinstance(part, Finding):
+        return _sentences([spell(sentence(part))], "  ")
+    return _sentences([spell(part)], "")
 
 
 def width(text: str) -> int:
@@ -73,7 +92,7 @@ class _Strip:
     size: int
 
     @classmethod
-    def of(cls, column: Column, tight: bool) -> "_Strip":
+    def of(cls, column: TableColumn, tight: bool) -> "_Strip":
         """Fit a column to its cells. A tight one may break its header into lines."""
         header, *cells = map(terminal_text, (column.header, *column.cells))
         if any(column.marked):
@@ -96,16 +115,16 @@ def _total(strips: Sequence[_Strip], *, squeezed: bool = False) -> int:
     return sum(sizes) + len(_GAP) * (len(strips) - 1)
 
 
-def _sheet(sheet: Sheet) -> list[str]:
-    strips = [_Strip.of(column, tight=False) for column in sheet.columns]
+def _table(table: Table) -> list[str]:
+    strips = [_Strip.of(column, tight=False) for column in table.columns]
     if _total(strips) > WIDTH:
-        strips = [_Strip.of(column, tight=True) for column in sheet.columns]
-    lines = _sentences([sheet.title], "")
+        strips = [_Strip.of(column, tight=True) for column in table.columns]
+    lines = _sentences([table.title], "")
     for position, part in enumerate(_parts(strips)):
         while _total(part) > WIDTH:  # wrap text first, then names, and numbers last
             max(part, key=_willingness_to_shrink).size -= 1
         lines += [""] * (position > 0) + list(_grid(part))
-    return lines + _sentences(sheet.notes, "  " if len(sheet.notes) > 1 else "")
+    return lines + _sentences(table.notes, "  " if len(table.notes) > 1 else "")
 
 
 def _willingness_to_shrink(strip: _Strip) -> tuple[bool, bool, int]:

@@ -1,20 +1,154 @@
 """Plots of a sample of losses: estimates side by side, and the four diagnostics."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullLocator
 
-from riskfixk.reporting.formats import Unit, percent
-from riskfixk.reporting.plots.canvas import BLUE, GREEN, INK, RED, amounts, finish, legend
+from riskfixk._checks import check_choice
+from riskfixk._messages import option
+from riskfixk._text import listed
+from riskfixk.errors import RiskfixkError
+from riskfixk.estimation import compare, fit, sensitivity
+from riskfixk.estimation.aims import DEFAULT_LEVEL, Aim
+from riskfixk.estimation.loss_samples import LossesLike, only_one, read_losses
+from riskfixk.reporting import formats
+from riskfixk.reporting.formats import Unit
+from riskfixk.reporting.plots.canvas import (
+    BLUE,
+    GREEN,
+    INK,
+    RED,
+    amounts,
+    axes_or_new,
+    finish,
+    legend,
+)
 from riskfixk.tails import diagnostics
+from riskfixk.tails.query import optional_number
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MEASURES = {"var": "VaR", "es": "ES"}
+
+# The options that each diagnostic takes.
+DIAGNOSTICS = {
+    "hill": (),
+    "pareto-quantile": ("k",),
+    "mean-excess": (),
+    "return-level": ("method", "k", "n", "threshold", "block_size", "xi_range", "years"),
+}
+KINDS = ("sensitivity", "comparison", *DIAGNOSTICS)
 _BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "linewidth": 0}
 _DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "color": INK}
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}")
 _REACH = 4  # an interval is drawn this many typical intervals' lengths beyond the estimates
+
+
+def plot_tail(
+    losses: LossesLike,
+    kind: str = "sensitivity",
+    *,
+    confidence: float = 0.95,
+    percent: bool = False,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Plot the tail of one sample of losses.
+
+    Parameters
+    ----------
+    losses : array_like or Series
+        Large is bad.
+    kind : str
+        "sensitivity": the estimate and its interval across k. "comparison": those of every
+        method. The diagnostics are "hill", "pareto-quantile", "mean-excess" and "return-level".
+    confidence : float
+        Of the intervals and bands.
+    percent : bool
+        Show 0.01 as 1%.
+    ax : matplotlib Axes, optional
+        By default those of a new figure.
+    **options
+        "sensitivity" and "comparison" take ``target`` ("var" or "es") and the options of
+        `sensitivity` and `compare`, such as ``level``. "pareto-quantile" takes ``k``.
+        "return-level" takes the options of `fit`, and ``years``, the time that the sample spans.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import riskfixk as rk
+    >>> losses = -100 * rk.datasets.load("sp500").tail(1000)
+    >>> rk.plot_tail(losses, "hill").get_title("left")
+    'Hill plot'
+    """
+    kind = check_choice(kind, "kind", KINDS)
+    unit = formats.PERCENT if percent else formats.AS_GIVEN
+    if kind not in DIAGNOSTICS:
+        measure = MEASURES[check_choice(options.pop("target", "var"), "target", tuple(MEASURES))]
+        tabulate = sensitivity if kind == "sensitivity" else compare
+        table = tabulate(losses, confidence=confidence, **options)
+        h = options.get("h")
+        aim = Aim(level=options.get("level", DEFAULT_LEVEL)) if h is None else Aim(h=h)
+        ax = axes_or_new(ax)
+        draw_table(table, kind, measure, str(aim), confidence, unit, ax)
+        return ax
+
+    if unused := sorted(options.keys() - DIAGNOSTICS[kind]):
+        takes = listed(DIAGNOSTICS[kind], 7) or "no options"
+        raise RiskfixkError(
+            f"The {kind} plot has no use for " + option(unused[0]) + f". It takes {takes}."
+        )
+    values = pd.Series(only_one(read_losses(losses), "plot_tail").values[0]).dropna().to_numpy()
+    ax = axes_or_new(ax)
+    if kind == "hill":
+        hill = diagnostics.hill_plot(values, confidence=confidence)
+        draw_hill(ax, hill, confidence)
+    elif kind == "pareto-quantile":
+        quantiles = diagnostics.pareto_quantile_plot(values, **options)
+        draw_pareto_quantile(ax, quantiles)
+    elif kind == "mean-excess":
+        excesses = diagnostics.mean_excess_plot(values, confidence=confidence)
+        draw_mean_excess(ax, excesses, confidence, unit)
+    else:
+        years = _checked_years(options.pop("years", None))
+        fitted = fit(values, **options)
+        levels = diagnostics.return_level_plot(values, fitted, confidence=confidence)
+        each = None if years is None else years / fitted.n
+        draw_return_level(ax, levels, fitted.method, confidence, unit, each)
+    return ax
+
+
+def draw_table(
+    table: pd.DataFrame,
+    kind: str,
+    measure: str,
+    aim: str,
+    confidence: float,
+    unit: formats.Unit,
+    ax: Axes,
+) -> None:
+    """Draw a table of `sensitivity` or of `compare`. ``aim`` is its level, in words."""
+    if kind == "sensitivity":
+        title = f"{measure} of {table['method'].iloc[0]} at {aim}, across k"
+        draw_sensitivity(ax, table, measure, title, confidence, unit)
+    else:
+        title = f"{measure} at {aim}, by method"
+        draw_comparison(ax, table, measure, title, confidence, unit)
+
+
+def _checked_years(years: object) -> float | None:
+    checked = optional_number(years, "years")
+    if checked is not None and checked <= 0:
+        raise RiskfixkError(
+            option("years") + f" is the time that the sample spans, and cannot be {checked:g}."
+        )
+    return checked
 
 
 def draw_sensitivity(
@@ -28,11 +162,13 @@ def draw_sensitivity(
     if not np.isnan(low).all():
         beyond = top - bottom  # infinite ends run off the plot
         ends = (np.clip(end, bottom - beyond, top + beyond) for end in (low, high))
-        entries.append((ax.fill_between(k, *ends, **_BAND), f"{percent(confidence)} interval"))
+        entries.append(
+            (ax.fill_between(k, *ends, **_BAND), f"{formats.percent(confidence)} interval")
+        )
     ax.set_ylim(bottom, top + 0.12 * (top - bottom))  # room for the legend
     ax.set_xscale("log")
     ax.set_xticks(k, [f"{each:.0f}" for each in k])
-    ax.xaxis.set_minor_locator(NullLocator())
+    ax.set_xticks([], minor=True)
     ax.yaxis.set_major_formatter(amounts(unit, top))
     finish(ax, title, "k, the number of largest losses used", "Loss")
     legend(ax, entries, loc="upper right", ncols=2)
@@ -61,7 +197,7 @@ def draw_comparison(
     ax.set_yticks(rows, table["method"])
     ax.xaxis.set_major_formatter(amounts(unit, right))
     finish(ax, title, "Loss")
-    entries = [(dots, measure), (bars, f"{percent(confidence)} interval")]
+    entries = [(dots, measure), (bars, f"{formats.percent(confidence)} interval")]
     legend(ax, entries[: 1 if np.isnan(low).all() else 2], loc="upper right", ncols=2)
 
 
@@ -93,7 +229,7 @@ def draw_hill(ax: Axes, plot: diagnostics.HillPlot, confidence: float) -> None:
     ax.set_xlim(0, min(plot.k[-1], 4 * plot.stable[1]))
     finish(ax, "Hill plot", "k, the number of largest losses used", "Tail shape ξ")
     entries = [
-        ((band, line), f"Estimate, with {percent(confidence)} band"),
+        ((band, line), f"Estimate, with {formats.percent(confidence)} band"),
         ((stable, chosen), f"Stable region, around k = {plot.chosen_k}"),
     ]
     legend(ax, entries, loc="best")
@@ -115,7 +251,7 @@ def draw_mean_excess(
     ax.xaxis.set_major_formatter(amounts(unit, plot.threshold.max()))
     ax.yaxis.set_major_formatter(amounts(unit, plot.high.max()))
     finish(ax, "Mean-excess plot", "Threshold", "Mean excess over the threshold")
-    legend(ax, [(dots, "Mean excess"), (band, f"{percent(confidence)} band")])
+    legend(ax, [(dots, "Mean excess"), (band, f"{formats.percent(confidence)} band")])
 
 
 def draw_return_level(
@@ -134,10 +270,10 @@ def draw_return_level(
     entries: list[tuple[Any, str]] = [(dots, "Losses"), (line, f"Fit by {method}")]
     if np.isfinite(plot.low).any():
         band = ax.fill_between(period, plot.low, plot.high, **_BAND)
-        entries.append((band, f"{percent(confidence)} band (delta method)"))
+        entries.append((band, f"{formats.percent(confidence)} band (delta method)"))
         ax.set_ylim(bottom, min(ax.get_ylim()[1], 2 * top - bottom))
     ax.set_xscale("log")
-    ax.xaxis.set_major_formatter(_PLAIN)
+    ax.xaxis.set_major_formatter("{x:,.10g}")
     ax.yaxis.set_major_formatter(amounts(unit, top))
     counted_in = "years" if years_each else "observations"
     finish(ax, "Return-level plot", f"Return period, in {counted_in}", "Loss")

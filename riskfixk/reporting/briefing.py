@@ -1,41 +1,41 @@
-"""What ``riskfixk update`` prints for the person who reads it next morning."""
+"""A night of the nightly job, for the person who reads it next morning."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
 from riskfixk._text import counted, listed
 from riskfixk.backtesting import Backtest
-from riskfixk.cli.text_layout import Block
 from riskfixk.nightly.briefing import Briefing
 from riskfixk.nightly.night import Night
 from riskfixk.reporting import formats
-from riskfixk.reporting.content.outlook import model_sentence
-from riskfixk.reporting.content.regulation import light_sheet, lights
-from riskfixk.reporting.content.scorecard import ZONES
-from riskfixk.reporting.content.text_tables import Sheet, filled, key, keys, numbers, words
+from riskfixk.reporting.forecast import model_sentence
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target, leading
+from riskfixk.reporting.parts import Finding, Part, Table, filled, key, keys, numbers, words
+from riskfixk.reporting.regulation import light_table, lights
+from riskfixk.reporting.scorecard import ZONES
 from riskfixk.schema import reasons_in
 
 _MOST_ROWS = 10
 
 
-def morning_blocks(night: Night, briefing: Briefing, unit: Unit) -> Iterator[Block | Sequence[str]]:
+def parts(night: Night, briefing: Briefing, unit: Unit) -> Iterator[Part]:
     """Give the news first, and the tables behind it after."""
-    yield [
+    news = [
         _run_sentence(night),
         *_asset_sentences(night),
         _exceptions_sentence(night, briefing.exceptions),
         _light_sentence(briefing.year),
     ]
+    yield from (Finding(sentence.removesuffix(".")) for sentence in news if sentence)
     if len(briefing.exceptions):
-        yield _exceptions_sheet(briefing.exceptions, unit)
+        yield _exceptions_table(briefing.exceptions, unit)
     if len(briefing.latest):
-        yield _changes_sheet(briefing.latest, unit)
+        yield _changes_table(briefing.latest, unit)
     if briefing.year is not None:
-        yield from _light_sheets(briefing.year)
+        yield from _light_tables(briefing.year)
     yield f"Amounts are {unit.words}. {model_sentence(night.history.settings)}"
 
 
@@ -86,7 +86,7 @@ def _light_sentence(year: Backtest | None) -> str:
     return f"Traffic lights: {listed(f'{zones[z]:,} {z}' for z in ZONES if z in zones)}."
 
 
-def _exceptions_sheet(exceptions: pd.DataFrame, unit: Unit) -> Sheet:
+def _exceptions_table(exceptions: pd.DataFrame, unit: Unit) -> Table:
     rows = pd.concat(by_target(exceptions)).head(_MOST_ROWS)
     show = unit.format_for(rows["VaR"])
     columns = [
@@ -97,10 +97,10 @@ def _exceptions_sheet(exceptions: pd.DataFrame, unit: Unit) -> Sheet:
         numbers("VaR", rows["VaR"], show),
         numbers("ES", rows["ES"], show),
     ]
-    return Sheet("New exceptions", columns, _more(len(exceptions)))
+    return Table("New exceptions", columns, _more(len(exceptions)))
 
 
-def _changes_sheet(latest: pd.DataFrame, unit: Unit) -> Sheet:
+def _changes_table(latest: pd.DataFrame, unit: Unit) -> Table:
     main = by_target(leading(latest))[0]
     rows = main.sort_values("change", key=abs, ascending=False, kind="stable").head(_MOST_ROWS)
     show = unit.format_for(rows["VaR"])
@@ -117,24 +117,24 @@ def _changes_sheet(latest: pd.DataFrame, unit: Unit) -> Sheet:
     title = f"Next VaR at {formats.percent(main['level'].iloc[0])}"
     if len(main) > 1:
         title += ", the largest changes first"
-    return Sheet(title, columns, _more(len(main)))
+    return Table(title, columns, _more(len(main)))
 
 
 def _signed_percent(share: float) -> str:
     return formats.MISSING if pd.isna(share) else f"{share:+z,.1%}"
 
 
-def _light_sheets(year: Backtest) -> Iterator[Sheet]:
+def _light_tables(year: Backtest) -> Iterator[Table]:
     """Show every light of a small book, and those of a large one that are not green."""
     rows = lights(year.regulatory)
     if len(rows) > _MOST_ROWS:
         rows = rows[rows["zone"] != "green"].sort_values("exceptions", ascending=False)
     if len(rows):
         shown = rows.head(_MOST_ROWS)
-        sheet = light_sheet(shown, "Asset", year.period)
+        table = light_table(shown, "Asset", year.period)
         if shown["asset"].nunique() == 1:
-            sheet = replace(sheet, columns=[key("Asset", shown["asset"]), *sheet.columns])
-        yield replace(sheet, notes=[*sheet.notes, *_more(len(rows))])
+            table = replace(table, columns=[key("Asset", shown["asset"]), *table.columns])
+        yield replace(table, notes=[*table.notes, *_more(len(rows))])
 
 
 def _more(rows: int) -> list[str]:

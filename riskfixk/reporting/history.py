@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskfixk.reporting.content.text_tables import Sheet, filled, key, numbers, words
 from riskfixk.reporting.labels import by_target, leading
+from riskfixk.reporting.parts import Table, filled, key, numbers, words
 from riskfixk.schema import RECORD_KEY
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def next_forecast(result: "Backtest") -> pd.DataFrame | None:
     return None if rows.empty else rows
 
 
-def runs_sheets(result: "Backtest") -> list[Sheet]:
+def runs_tables(result: "Backtest") -> list[Table]:
     """List the latest runs that made a history. Other tables have none."""
     if RECORD_KEY not in result.attrs:
         return []
@@ -65,4 +65,4 @@ def runs_sheets(result: "Backtest") -> list[Sheet]:
         "In advance and Afterwards count the forecasts that a run added before and after their "
         "outcome was known. Restated counts the past returns that had changed in its data."
     )
-    return [Sheet(title, columns, [note])]
+    return [Table(title, columns, [note])]

@@ -1,13 +1,15 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from riskfixk.cli.text_layout import as_text, width
-from riskfixk.reporting.content.text_tables import Column, Sheet
+from riskfixk.reporting.parts import Table, TableColumn
+from riskfixk.reporting.terminal import as_text, width
 
 
 def test_numbers_align_right_and_wide_letters_count_twice():
-    sheet = Sheet("T", [Column("Name", ["日経", "abcde"], "key"), Column("VaR", ["1.5", "12.25"])])
-    assert as_text([sheet]).splitlines() == [
+    table = Table(
+        "T", [TableColumn("Name", ["日経", "abcde"], "key"), TableColumn("VaR", ["1.5", "12.25"])]
+    )
+    assert as_text([table]).splitlines() == [
         "T",
         "Name     VaR",
         "-----  -----",
@@ -17,11 +19,14 @@ def test_numbers_align_right_and_wide_letters_count_twice():
 
 
 def test_a_split_table_repeats_its_keys_and_keeps_each_interval_with_its_number():
-    columns = [Column("Asset", ["A"], "key")]
+    columns = [TableColumn("Asset", ["A"], "key")]
     for name in ("VaR", "ES"):
-        columns += [Column(name, ["1" * 17]), Column(f"{name}-interval", ["2" * 40], "span")]
+        columns += [
+            TableColumn(name, ["1" * 17]),
+            TableColumn(f"{name}-interval", ["2" * 40], "span"),
+        ]
     headers = [
-        line.split() for line in as_text([Sheet("", columns)]).splitlines() if "Asset" in line
+        line.split() for line in as_text([Table("", columns)]).splitlines() if "Asset" in line
     ]
     assert headers == [["Asset", "VaR", "VaR-interval"], ["Asset", "ES", "ES-interval"]]
 
@@ -35,8 +40,8 @@ texts = st.text("xy 日\n\x1b", max_size=130)
     st.lists(st.tuples(st.sampled_from(["number", "span", "text"]), texts), min_size=1, max_size=9),
 )
 def test_any_table_fits_100_columns_and_loses_nothing(names, cells):
-    columns = [Column("K", [name.replace("y", "")], "key") for name in names]
-    columns += [Column("H", [cell], style) for style, cell in cells]
-    text = as_text([Sheet("", columns)])
+    columns = [TableColumn("K", [name.replace("y", "")], "key") for name in names]
+    columns += [TableColumn("H", [cell], style) for style, cell in cells]
+    text = as_text([Table("", columns)])
     assert max(map(width, text.splitlines())) <= 100 and "\x1b" not in text
     assert text.count("y") == sum(cell.count("y") for _, cell in cells)

@@ -1,14 +1,14 @@
-"""One day's forecast, as a table and in words."""
+"""A forecast, as a table and in words."""
 
 import pandas as pd
 
 from riskfixk._text import counted, listed
 from riskfixk._types import OK
 from riskfixk.reporting import formats
-from riskfixk.reporting.content.text_tables import Sheet, filled, key, keys, numbers, spans, words
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target, leading
-from riskfixk.schema import SIMULATION_COLUMNS, Settings
+from riskfixk.reporting.parts import Part, Table, filled, key, keys, numbers, spans, words
+from riskfixk.schema import SETTINGS_KEY, SIMULATION_COLUMNS, Settings
 
 _OVER_TIME = {
     True: "Returns are compounded",
@@ -21,6 +21,30 @@ _COVERED = {
 }
 
 
+def parts(table: pd.DataFrame, unit: Unit) -> list[Part]:
+    """Give the answer, every row, and how they were made."""
+    settings = Settings.from_plain(table.attrs[SETTINGS_KEY])
+    model = model_sentence(settings)
+    if len(settings.methods) == 1:
+        model = f"Method: {settings.methods[0]}. {model}"
+    assets = table["asset"].nunique()
+    if assets > 1:
+        dates = table["as_of"]
+        last = formats.day(dates.max()) if dates.nunique() == 1 else "each one's last return"
+        answer = f"VaR and ES of {assets:,} assets, for {ahead_of(table)} after {last}"
+    else:
+        answer = _answer(table, unit)
+        model += _volatility_sentence(table, settings, unit)
+    return [answer, forecast_table("", table, unit), model]
+
+
+def _volatility_sentence(table: pd.DataFrame, settings: Settings, unit: Unit) -> str:
+    sigma = table["sigma"].iloc[0]
+    if len(settings.volatility) > 1 or settings.engine == "none" or pd.isna(sigma):
+        return ""
+    return f" Forecast volatility: {unit.format_for([sigma])(sigma)}."
+
+
 def ahead_of(table: pd.DataFrame) -> str:
     """Return what a forecast table looks ahead to: "the day", "the week" or "the 10 days"."""
     settings = Settings.of(table)
@@ -30,8 +54,8 @@ def ahead_of(table: pd.DataFrame) -> str:
     return f"the {noun}" if settings.horizon == 1 else f"the {counted(settings.horizon, noun)}"
 
 
-def forecast_sentence(table: pd.DataFrame, unit: Unit) -> str:
-    """Say what the first rival forecasts for the first asset."""
+def _answer(table: pd.DataFrame, unit: Unit) -> str:
+    """Say what the first candidate forecasts for the first asset."""
     row = by_target(leading(table))[0].iloc[0]
     show, level = unit.format_for([row["VaR"]]), formats.percent(row["level"])
     subject = f"{row['asset']}, {ahead_of(table)} after {formats.day(row['as_of'])}"
@@ -41,9 +65,9 @@ def forecast_sentence(table: pd.DataFrame, unit: Unit) -> str:
     return f"{answer}." if row["status"] == OK else f"{answer} ({row['status']})."
 
 
-def forecast_sheet(
+def forecast_table(
     title: str, table: pd.DataFrame, unit: Unit, asset: str = "Asset", period: str = "day"
-) -> Sheet:
+) -> Table:
     """Show rows of a forecast table: those for tomorrow, or those of a past day.
 
     ``period`` is for a table without settings.
@@ -67,7 +91,7 @@ def forecast_sheet(
         columns += filled(numbers("k", table["k"]))
     if settings is not None and "status" in table and (table["status"] != OK).any():
         columns.append(words("Status", table["status"]))
-    return Sheet(title, columns, [_forecast_note(table, unit, settings, period)])
+    return Table(title, columns, [_forecast_note(table, unit, settings, period)])
 
 
 def _forecast_note(table: pd.DataFrame, unit: Unit, settings: Settings | None, period: str) -> str:

@@ -1,12 +1,33 @@
 """The chart of a book's contributions."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from riskfixk.reporting.book import MOST_BARS, largest_first
 from riskfixk.reporting.formats import AS_GIVEN, percent
-from riskfixk.reporting.plots.canvas import BLUE, GREEN, GREY, INK, amounts, finish, legend, short
+from riskfixk.reporting.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    amounts,
+    finish,
+    legend,
+    short,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_BARS = 15
+
+
+def largest_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """Order by the size of the contribution to ES, so that large hedges come early too."""
+    return rows.sort_values("ES", key=abs, ascending=False, kind="stable")
 
 
 def draw_contributions(

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import riskfixk as rk
-from riskfixk.reporting.content.scorecard import scorecard, verdicts_sheet
+from riskfixk.reporting.scorecard import scorecard, verdict_columns
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ def test_only_a_pvalue_that_decides_the_verdict_is_marked(exceptions, low, high,
     realized = np.zeros(1000)
     realized[25 :: 1000 // exceptions][:exceptions] = -2
     result = rk.backtest(pd.DataFrame({"realized": realized, "VaR": 1.0}), level=0.99)
-    columns = {c.header: c for c in verdicts_sheet("", scorecard(result), "level").columns}
+    columns = {c.header: c for c in verdict_columns(scorecard(result))}
     assert low < float(columns["Count p"].cells[0]) < high
     assert columns["Verdict"].cells == [verdict]
     assert columns["Count p"].marked == [verdict == "fail"]

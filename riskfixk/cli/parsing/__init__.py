@@ -1,1 +1,0 @@
-"""The flags: how they are declared, read and named in messages."""

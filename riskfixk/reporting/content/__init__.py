@@ -1,1 +1,0 @@
-"""What the terminal and the report say, before it is laid out."""

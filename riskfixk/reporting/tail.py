@@ -1,0 +1,152 @@
+"""Estimates from a sample of losses, as tables and in words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from riskfixk._text import listed
+from riskfixk._types import OK
+from riskfixk.estimation import Fit
+from riskfixk.estimation.aims import Aim
+from riskfixk.reporting import formats
+from riskfixk.reporting.formats import Format, Unit, percent
+from riskfixk.reporting.parts import (
+    Finding,
+    Part,
+    Table,
+    TableColumn,
+    filled,
+    key,
+    numbers,
+    remarks,
+    spans,
+    words,
+)
+
+
+@dataclass(frozen=True)
+class TailResults:
+    """Estimates at each level, with the tables across k and the fits that were asked for."""
+
+    count: int  # of losses
+    settings: Mapping[str, Any]  # the confidence, and the other options that were given
+    unit: Unit
+    estimates: Mapping[Aim, pd.DataFrame]
+    across_k: Mapping[Aim, pd.DataFrame]
+    fits: list[Fit] | None
+
+    def tables(self, only_one: bool) -> dict[str, pd.DataFrame]:
+        """Return the tables as data. Where only one fits, it is the one that was asked for."""
+        tables = {"estimates": _stacked(self.estimates)}
+        if self.across_k:
+            tables["sensitivity"] = _stacked(self.across_k)
+        if self.fits is not None:
+            tables["fits"] = self._parameters()
+        return dict([tables.popitem()]) if only_one else tables
+
+    def cautions(self) -> list[str]:
+        """Return the methods' cautions, and the reasons why some do not apply."""
+        rows = [
+            (f"{method} at {aim}" if len(self.estimates) > 1 else method, note)
+            for aim, table in self.estimates.items()
+            for method, note in zip(table["method"], table["note"], strict=True)
+        ]
+        return remarks(*zip(*rows, strict=True))
+
+    def parts(self) -> Iterator[Part]:
+        rows = _stacked(self.estimates)
+        show = self.unit.format_for(rows["VaR"].fillna(rows["VaR_low"]))
+        yield from (_answer(aim, table.iloc[0], show) for aim, table in self.estimates.items())
+        if rows["method"].nunique() == 1:
+            status = [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
+            yield Table("", [*_aim_columns(rows), *self._columns(rows, show), *status])
+        else:
+            for aim, table in self.estimates.items():
+                columns = [key("Method", table["method"]), *self._columns(table, show)]
+                yield Table(f"At {aim}", columns, remarks(table["method"], table["note"]))
+        for aim, table in self.across_k.items():
+            title = f"{table['method'].iloc[0]} at {aim}, across k"
+            notes = remarks((f"k={k}" for k in table["k"]), table["note"])
+            yield Table(title, self._columns(table, show), notes)
+        if self.fits:
+            yield self._fit_table()
+        yield self._legend(rows)
+
+    def _columns(self, table: pd.DataFrame, show: Format) -> list[TableColumn]:
+        bound, share = self.settings.get("bound"), percent(self.settings["confidence"])
+        columns = [numbers("k", table["k"])]
+        for name in ("VaR", "ES"):
+            low, high = table[f"{name}_low"], table[f"{name}_high"]
+            lead = share if table[name].notna().any() else f"{name}, {share}"
+            columns += [
+                numbers(name, table[name], show),
+                numbers(f"{lead} {bound} bound", low if bound == "lower" else high, show)
+                if bound
+                else spans(f"{lead} interval", low, high, show),
+            ]
+        return filled(*columns)
+
+    def _legend(self, rows: pd.DataFrame) -> str:
+        count, years, n = self.count, self.settings.get("years"), self.settings.get("n")
+        span = f"{years:g} years" if years else "a sample like this"
+        if n is not None:
+            sample = f"The file has {count:,} losses of a sample of {n:,}."
+        elif "level" in rows:
+            sample = f"The {count:,} losses are taken to be the whole sample; if not, give --n."
+        else:
+            sample = f"h is the number of losses beyond VaR to expect in {span}."
+        borrowed = rows.dropna(subset=["interval", "VaR_low"])
+        borrowed = borrowed[borrowed["interval"] != borrowed["method"]]
+        intervals = "".join(
+            f" The intervals of {listed(own['method'].unique())} are by {interval}."
+            for interval, own in borrowed.groupby("interval", sort=False)
+        )
+        return f"Amounts are losses, {self.unit.words}. {sample}{intervals}"
+
+    def _parameters(self) -> pd.DataFrame:
+        rows = [
+            (fit.method, fit.k, name, getattr(fit, name), fit.standard_errors.get(name), fit.status)
+            for fit in self.fits or ()
+            for name in ("xi", "sigma", "mu")
+        ]
+        names = ["method", "k", "parameter", "estimate", "standard_error", "status"]
+        return pd.DataFrame(rows, columns=names).astype({"standard_error": float})
+
+    def _fit_table(self) -> Table:
+        table = self._parameters()
+        methods = table.drop_duplicates("method")
+        columns = [key("Method", methods["method"]), numbers("k", methods["k"])]
+        for name, rows in table.groupby("parameter", sort=False):
+            show = formats.fixed(3) if name == "xi" else self.unit.format_for(rows["estimate"])
+            columns += filled(
+                numbers(str(name), rows["estimate"], show),
+                numbers("Std. error", rows["standard_error"], show),
+            )
+        note = "xi is the shape, sigma the scale, and mu the location or the threshold."
+        if "xi_range" not in self.settings:
+            note += " Here the shape xi is unbounded, even for a method that bounds it elsewhere."
+        return Table("The fitted distributions", columns, [note])
+
+
+def _answer(aim: Aim, row: "pd.Series[Any]", show: Format) -> Finding:
+    found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
+    if not found and pd.notna(row["VaR_low"]):
+        found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
+    return Finding(f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}")
+
+
+def _stacked(tables: Mapping[Aim, pd.DataFrame]) -> pd.DataFrame:
+    """Join the tables of several aims, with each aim in the first columns."""
+    parts = [table.assign(**aim.cells)[[*aim.cells, *table]] for aim, table in tables.items()]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _aim_columns(rows: pd.DataFrame) -> list[TableColumn]:
+    shows: dict[str, tuple[str, Format]] = {
+        "period": ("Return period", lambda years: f"{years:,.6g} years"),
+        "level": ("Level", percent),
+        "h": ("h", "{:.4g}".format),
+    }
+    return [key(header, rows[name], show) for name, (header, show) in shows.items() if name in rows]
