@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "riskfixk"
 LAYERS = [
     *("tails", "estimation", "volatility", "files", "portfolios", "horizons", "forecasting"),
-    *("validation", "backtesting", "books", "nightly", "reporting", "accessor", "datasets", "cli"),
+    *("validation", "books", "nightly", "reporting", "accessor", "datasets", "cli"),
 ]
 
 

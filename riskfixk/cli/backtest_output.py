@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 
-from riskfixk.backtesting import Backtest
 from riskfixk.cli import flags
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Group, Parser
@@ -14,6 +13,7 @@ from riskfixk.reporting.context import Context
 from riskfixk.reporting.parts import Part
 from riskfixk.reporting.plots.backtest import first_asset_drawings
 from riskfixk.schema import SETTINGS_KEY
+from riskfixk.validation import Backtest
 
 _USUAL_TABLES = (
     *("summary", "verdicts", "tests", "comparison", "exceptions"),

@@ -15,7 +15,7 @@ from riskfixk.cli.console import Console
 from riskfixk.cli.flags import number
 from riskfixk.cli.parser import as_flag, given, passed_to
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.market.kinds import OWN_UNIT
+from riskfixk.files.series.kinds import OWN_UNIT
 from riskfixk.portfolios.join import match_assets, portfolio
 from riskfixk.reporting.formats import PERCENT, Unit, day
 

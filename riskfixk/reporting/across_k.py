@@ -6,7 +6,7 @@ import pandas as pd
 
 from riskfixk.forecasting import forecast_quietly
 from riskfixk.schema import Settings
-from riskfixk.tails.default_k import PAPER_GRID
+from riskfixk.tails.choice_of_k import PAPER_GRID
 from riskfixk.tails.registry import point_method
 
 _FEWEST_PER_EXCEEDANCE = 1.5  # a smaller k leaves VaR at the edge of the tail, or outside it

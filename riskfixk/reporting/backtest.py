@@ -50,7 +50,7 @@ from riskfixk.schema import KEY, Settings
 from riskfixk.validation.verdict import STRONG_EVIDENCE
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 DESK = "desk"  # the noun of somebody else's forecasts
 
@@ -342,9 +342,7 @@ class Chapter:
             )
             if len(rows) > _MOST_EXCEPTIONS:
                 title += f" ({_MOST_EXCEPTIONS} of {len(rows):,})"
-            table = regulation.exceptions_table(
-                title, rows.iloc[:_MOST_EXCEPTIONS], self.unit
-            )
+            table = regulation.exceptions_table(title, rows.iloc[:_MOST_EXCEPTIONS], self.unit)
             yield Section.folding(table) if position > 0 or fold_all else table
 
 

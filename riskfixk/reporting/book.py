@@ -39,13 +39,13 @@ from riskfixk.reporting.parts import (
 from riskfixk.reporting.plots.book import MOST_BARS, draw_contributions, largest_first
 from riskfixk.reporting.plots.canvas import axes_or_new
 from riskfixk.reporting.terminal import sentence
-from riskfixk.validation.regulatory.traffic_light import YEAR
+from riskfixk.validation.basel import YEAR
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from riskfixk.backtesting import Backtest
     from riskfixk.books import Book
+    from riskfixk.validation import Backtest
 
 
 SCOPE = (
@@ -389,9 +389,7 @@ def _contributions(book: "Book") -> Iterator[Part]:
         positions.append(Section(f"All {len(rows):,} positions", [everything], folded=True))
     groups: list[Part] = []
     groupings = book.groups.groupby("grouping", sort=False)
-    for (grouping, own), table in zip(
-        groupings, group_tables(book, most=_MOST_ROWS), strict=True
-    ):
+    for (grouping, own), table in zip(groupings, group_tables(book, most=_MOST_ROWS), strict=True):
         if is_large:
             groups.append(_chart(at_level(own), "group", str(grouping)))
         groups.append(table)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pandas as pd
 
 from riskfixk._text import counted, listed
-from riskfixk.backtesting import Backtest
 from riskfixk.nightly.briefing import Briefing
 from riskfixk.nightly.night import Night
 from riskfixk.reporting import formats
@@ -17,6 +16,7 @@ from riskfixk.reporting.parts import Finding, Part, Table, filled, key, keys, nu
 from riskfixk.reporting.regulation import light_table, lights
 from riskfixk.reporting.scorecard import ZONES
 from riskfixk.schema import reasons_in
+from riskfixk.validation import Backtest
 
 _MOST_ROWS = 10
 

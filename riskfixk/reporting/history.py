@@ -10,7 +10,7 @@ from riskfixk.reporting.parts import Table, filled, key, numbers, words
 from riskfixk.schema import RECORD_KEY
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 _MOST_RUNS = 20
 _HASH_DIGITS = 12  # enough to tell one night's data from another's

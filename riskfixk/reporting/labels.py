@@ -11,10 +11,10 @@ import pandas as pd
 
 from riskfixk.reporting import formats
 from riskfixk.schema import RIVAL_KEY
-from riskfixk.validation.regulatory.traffic_light import BASEL_LEVEL
+from riskfixk.validation.basel import BASEL_LEVEL
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 UNNAMED = "model"  # the method of a table that names none
 

@@ -21,10 +21,10 @@ from riskfixk.reporting.parts import (
     words,
 )
 from riskfixk.reporting.scorecard import ZONES, tally
-from riskfixk.validation.regulatory.traffic_light import BASEL_LEVEL
+from riskfixk.validation.basel import BASEL_LEVEL
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 
 NO_APPROVAL = "These are calculations, not a supervisor's approval."

@@ -28,16 +28,15 @@ from riskfixk.reporting.parts import (
     words,
 )
 from riskfixk.schema import RECOMMENDED
-from riskfixk.validation import MEANINGS
-from riskfixk.validation.regulatory import traffic_light
+from riskfixk.validation import MEANINGS, basel
 from riskfixk.validation.verdict import QUESTIONS, threshold_of
 
 if TYPE_CHECKING:
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 # Worst first.
 VERDICTS = ("fail", "conservative", "inconclusive", "pass")
-ZONES = traffic_light.ZONES[::-1]
+ZONES = basel.ZONES[::-1]
 
 _P_HEADERS = {"count": "Count p", "clusters": "Cluster p", "size": "ES p"}
 # The candidates that users know by another name.

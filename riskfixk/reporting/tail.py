@@ -9,7 +9,7 @@ import pandas as pd
 from riskfixk._text import listed
 from riskfixk._types import OK
 from riskfixk.estimation import Fit
-from riskfixk.estimation.aims import Aim
+from riskfixk.estimation.dispatch import TailLevel
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Format, Unit, percent
 from riskfixk.reporting.parts import (
@@ -33,8 +33,8 @@ class TailResults:
     count: int  # of losses
     settings: Mapping[str, Any]  # the confidence, and the other options that were given
     unit: Unit
-    estimates: Mapping[Aim, pd.DataFrame]
-    across_k: Mapping[Aim, pd.DataFrame]
+    estimates: Mapping[TailLevel, pd.DataFrame]
+    across_k: Mapping[TailLevel, pd.DataFrame]
     fits: list[Fit] | None
 
     def tables(self, only_one: bool) -> dict[str, pd.DataFrame]:
@@ -130,14 +130,14 @@ class TailResults:
         return Table("The fitted distributions", columns, [note])
 
 
-def _answer(aim: Aim, row: "pd.Series[Any]", show: Format) -> Finding:
+def _answer(aim: TailLevel, row: "pd.Series[Any]", show: Format) -> Finding:
     found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
     if not found and pd.notna(row["VaR_low"]):
         found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
     return Finding(f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}")
 
 
-def _stacked(tables: Mapping[Aim, pd.DataFrame]) -> pd.DataFrame:
+def _stacked(tables: Mapping[TailLevel, pd.DataFrame]) -> pd.DataFrame:
     """Join the tables of several aims, with each aim in the first columns."""
     parts = [table.assign(**aim.cells)[[*aim.cells, *table]] for aim, table in tables.items()]
     return pd.concat(parts, ignore_index=True)

@@ -331,7 +331,7 @@ class Backtest:
         -------
         matplotlib Axes
         """
-        from riskfixk.reporting.plots.plot_backtest import plot_backtest
+        from riskfixk.reporting.plots.backtest import plot_backtest
 
         return plot_backtest(
             self, kind, asset=asset, method=method, model=model, level=level, percent=percent, ax=ax
@@ -364,19 +364,9 @@ class Backtest:
         -------
         str or None
         """
-        from riskfixk.files import check_output, write_text
-        from riskfixk.reporting import formats
-        from riskfixk.reporting.content.background import Context
-        from riskfixk.reporting.html.report import render
+        from riskfixk.reporting.backtest import to_html
 
-        if path is not None:
-            check_output(path)
-        unit = formats.PERCENT if percent else formats.AS_GIVEN
-        page = render(self, Context(title=title, unit=unit, tomorrow=forecast))
-        if path is None:
-            return page
-        write_text(page, path)
-        return None
+        return to_html(self, path, title, percent, forecast)
 
 
 def _overlap(record: Record) -> dict[str, int]:

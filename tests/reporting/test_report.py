@@ -11,7 +11,7 @@ import pytest
 
 import riskfixk as rk
 from riskfixk.validation import MEANINGS, from_desk_file
-from riskfixk.validation.statistics.battery import ONE_DAY_TESTS
+from riskfixk.validation.verdict import ONE_DAY_TESTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 

@@ -9,7 +9,6 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from riskfixk import files, schema
-from riskfixk.backtesting import backtest
 from riskfixk.books import forecast_book, rolling_book
 from riskfixk.cli import backtest_output, flags
 from riskfixk.cli.book_inputs import add_position_flags, asks_for_a_book, read_book
@@ -25,6 +24,7 @@ from riskfixk.reporting.context import Context
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target
 from riskfixk.tails.registry import DEFAULT_COMPARISON
+from riskfixk.validation import backtest
 
 EXAMPLES = (
     "--sample sp500 --report report.html",

@@ -18,11 +18,21 @@ from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, first_flag, given
 from riskfixk.errors import RiskfixkError
 from riskfixk.estimation import Fit, fit
-from riskfixk.estimation.aims import DEFAULT_LEVEL, Aim, aims_of
-from riskfixk.estimation.dispatch import Request, check_side
+from riskfixk.estimation.dispatch import (
+    DEFAULT_LEVEL,
+    TailLevel,
+    TailRequest,
+    check_side,
+    tail_levels,
+)
 from riskfixk.estimation.loss_samples import read_losses
-from riskfixk.estimation.rows import as_table, none_has_a_use_for
-from riskfixk.estimation.side_by_side import paired_rows, rows_by_k, uses_k
+from riskfixk.estimation.side_by_side import (
+    as_table,
+    none_has_a_use_for,
+    paired_rows,
+    rows_by_k,
+    uses_k,
+)
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.plots.canvas import Drawing
 from riskfixk.reporting.plots.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
@@ -36,7 +46,7 @@ EXAMPLES = (
     "claims.csv --censored-at 5000000",
 )
 
-_ByAim = dict[Aim, pd.DataFrame]
+_ByLevel = dict[TailLevel, pd.DataFrame]
 
 
 def add_flags(parser: Parser) -> None:
@@ -101,7 +111,7 @@ def run(args: Namespace, console: Console) -> int:
     losses, unit = _read(args, console)
     sample = _Sample(losses, args, console)
     n = args.n or len(losses) + (args.censored or 0)
-    aims = aims_of(n, **given(args, "levels", "h", "periods", "years"))
+    aims = tail_levels(n, **given(args, "levels", "h", "periods", "years"))
 
     estimates = {aim: sample.estimates(names, aim) for aim in aims}
     across_k = {}
@@ -163,9 +173,9 @@ class _Sample:
     args: Namespace
     console: Console
 
-    def _request(self, aim: Aim) -> Request:
+    def _request(self, aim: TailLevel) -> TailRequest:
         options = cast(Options, given(self.args, *Options.__annotations__))
-        return Request(aim.level or DEFAULT_LEVEL, aim.h, self.args.n, self.args.k, options)
+        return TailRequest(aim.level or DEFAULT_LEVEL, aim.h, self.args.n, self.args.k, options)
 
     def _interval_of(self, name: str) -> str | None:
         chosen: str | None = self.args.interval
@@ -173,7 +183,7 @@ class _Sample:
             return None if chosen == "none" else chosen
         return name if name in registry.INTERVAL_METHODS else registry.own_interval(name)
 
-    def estimates(self, names: list[str], aim: Aim) -> pd.DataFrame:
+    def estimates(self, names: list[str], aim: TailLevel) -> pd.DataFrame:
         """Return a row for each method, with the ends of the interval that goes with it."""
         args, intervals = self.args, {name: self._interval_of(name) for name in names}
         if "all" in (args.methods or ()):  # each interval method then has a row of its own
@@ -185,7 +195,7 @@ class _Sample:
         table = as_table(rows, self.console.flags.spell)
         return table.assign(interval=table["method"].map(intervals))
 
-    def across_k(self, name: str, aim: Aim) -> pd.DataFrame:
+    def across_k(self, name: str, aim: TailLevel) -> pd.DataFrame:
         if self.args.bound is not None:
             raise RiskfixkError("The table across k has two-sided intervals: leave out --bound.")
         if name not in registry.POINT_METHODS:
@@ -211,7 +221,7 @@ class _Sample:
                 self.console.warn(error)
 
     def drawings(
-        self, kinds: list[str], unit: Unit, estimates: _ByAim, across_k: _ByAim
+        self, kinds: list[str], unit: Unit, estimates: _ByLevel, across_k: _ByLevel
     ) -> Iterator[Drawing]:
         args, measure = self.args, MEASURES[self.args.target or "var"]
         for kind in kinds:

@@ -9,7 +9,6 @@ import pandas as pd
 from riskfixk import files
 from riskfixk._checks import check_level
 from riskfixk._text import counted, listed
-from riskfixk.backtesting import backtest
 from riskfixk.cli import backtest_output, flags
 from riskfixk.cli.commands import CHECK_FAILED, DONE
 from riskfixk.cli.console import Console
@@ -21,10 +20,9 @@ from riskfixk.errors import RiskfixkError
 from riskfixk.reporting import formats
 from riskfixk.reporting.backtest import DESK
 from riskfixk.reporting.context import Context
-from riskfixk.validation import from_desk_file
-from riskfixk.validation.inputs.column_roles import find_roles
+from riskfixk.validation import backtest, from_desk_file
+from riskfixk.validation.inputs.column_roles import Role, find_roles
 from riskfixk.validation.inputs.forecast_table import is_own
-from riskfixk.validation.inputs.headers import Role
 
 EXAMPLES = (
     "desks.csv --report report.html",

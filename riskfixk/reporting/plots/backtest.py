@@ -45,13 +45,13 @@ from riskfixk.reporting.plots.canvas import (
     short,
 )
 from riskfixk.validation import zone_limits
-from riskfixk.validation.regulatory.traffic_light import YEAR
-from riskfixk.validation.statistics.overlap import count_band
+from riskfixk.validation.basel import YEAR
+from riskfixk.validation.statistics.coverage import count_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 KINDS = ("forecasts", "cumulative", "traffic-light")
 

@@ -12,7 +12,7 @@ from riskfixk._messages import option
 from riskfixk._text import listed
 from riskfixk.errors import RiskfixkError
 from riskfixk.estimation import compare, fit, sensitivity
-from riskfixk.estimation.aims import DEFAULT_LEVEL, Aim
+from riskfixk.estimation.dispatch import DEFAULT_LEVEL, TailLevel
 from riskfixk.estimation.loss_samples import LossesLike, only_one, read_losses
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Unit
@@ -94,7 +94,7 @@ def plot_tail(
         tabulate = sensitivity if kind == "sensitivity" else compare
         table = tabulate(losses, confidence=confidence, **options)
         h = options.get("h")
-        aim = Aim(level=options.get("level", DEFAULT_LEVEL)) if h is None else Aim(h=h)
+        aim = TailLevel(level=options.get("level", DEFAULT_LEVEL)) if h is None else TailLevel(h=h)
         ax = axes_or_new(ax)
         draw_table(table, kind, measure, str(aim), confidence, unit, ax)
         return ax
