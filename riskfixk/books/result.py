@@ -13,7 +13,7 @@ from riskfixk.books.limits import WITHIN
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from riskfixk.backtesting import Backtest
+    from riskfixk.validation import Backtest
 
 TABLES = ("total", "contributions", "groups", "diversification", "trade", "stress", "limits")
 
@@ -108,7 +108,7 @@ class Book:
         -------
         Backtest
         """
-        from riskfixk.backtesting import backtest
+        from riskfixk.validation import backtest
 
         return backtest(self._past_forecasts(start, **options), sign="positive")
 

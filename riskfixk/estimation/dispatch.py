@@ -253,6 +253,3 @@ def _shaped(column: NDArray[Any], losses: LossSamples, name: str) -> PerSample:
     if losses.single or column[0] is None:
         return column[:1].tolist()[0]
     return column if losses.labels is None else pd.Series(column, index=losses.labels, name=name)
-
-
-Request = TailRequest

@@ -49,8 +49,8 @@ class TailResults:
     def cautions(self) -> list[str]:
         """Return the methods' cautions, and the reasons why some do not apply."""
         rows = [
-            (f"{method} at {aim}" if len(self.estimates) > 1 else method, note)
-            for aim, table in self.estimates.items()
+            (f"{method} at {level}" if len(self.estimates) > 1 else method, note)
+            for level, table in self.estimates.items()
             for method, note in zip(table["method"], table["note"], strict=True)
         ]
         return remarks(*zip(*rows, strict=True))
@@ -58,16 +58,16 @@ class TailResults:
     def parts(self) -> Iterator[Part]:
         rows = _stacked(self.estimates)
         show = self.unit.format_for(rows["VaR"].fillna(rows["VaR_low"]))
-        yield from (_answer(aim, table.iloc[0], show) for aim, table in self.estimates.items())
+        yield from (_answer(level, table.iloc[0], show) for level, table in self.estimates.items())
         if rows["method"].nunique() == 1:
             status = [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
-            yield Table("", [*_aim_columns(rows), *self._columns(rows, show), *status])
+            yield Table("", [*_level_columns(rows), *self._columns(rows, show), *status])
         else:
-            for aim, table in self.estimates.items():
+            for level, table in self.estimates.items():
                 columns = [key("Method", table["method"]), *self._columns(table, show)]
-                yield Table(f"At {aim}", columns, remarks(table["method"], table["note"]))
-        for aim, table in self.across_k.items():
-            title = f"{table['method'].iloc[0]} at {aim}, across k"
+                yield Table(f"At {level}", columns, remarks(table["method"], table["note"]))
+        for level, table in self.across_k.items():
+            title = f"{table['method'].iloc[0]} at {level}, across k"
             notes = remarks((f"k={k}" for k in table["k"]), table["note"])
             yield Table(title, self._columns(table, show), notes)
         if self.fits:
@@ -130,20 +130,20 @@ class TailResults:
         return Table("The fitted distributions", columns, [note])
 
 
-def _answer(aim: TailLevel, row: "pd.Series[Any]", show: Format) -> Finding:
+def _answer(level: TailLevel, row: "pd.Series[Any]", show: Format) -> Finding:
     found = [f"{name} is {show(row[name])}" for name in ("VaR", "ES") if pd.notna(row[name])]
     if not found and pd.notna(row["VaR_low"]):
         found = [f"VaR lies between {show(row['VaR_low'])} and {show(row['VaR_high'])}"]
-    return Finding(f"At {aim}, by {row['method']}: {' and '.join(found) or 'no answer'}")
+    return Finding(f"At {level}, by {row['method']}: {' and '.join(found) or 'no answer'}")
 
 
 def _stacked(tables: Mapping[TailLevel, pd.DataFrame]) -> pd.DataFrame:
-    """Join the tables of several aims, with each aim in the first columns."""
-    parts = [table.assign(**aim.cells)[[*aim.cells, *table]] for aim, table in tables.items()]
+    """Join the tables of several levels, with each level in the first columns."""
+    parts = [table.assign(**level.cells)[[*level.cells, *table]] for level, table in tables.items()]
     return pd.concat(parts, ignore_index=True)
 
 
-def _aim_columns(rows: pd.DataFrame) -> list[TableColumn]:
+def _level_columns(rows: pd.DataFrame) -> list[TableColumn]:
     shows: dict[str, tuple[str, Format]] = {
         "period": ("Return period", lambda years: f"{years:,.6g} years"),
         "level": ("Level", percent),

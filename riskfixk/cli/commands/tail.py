@@ -111,13 +111,13 @@ def run(args: Namespace, console: Console) -> int:
     losses, unit = _read(args, console)
     sample = _Sample(losses, args, console)
     n = args.n or len(losses) + (args.censored or 0)
-    aims = tail_levels(n, **given(args, "levels", "h", "periods", "years"))
+    levels = tail_levels(n, **given(args, "levels", "h", "periods", "years"))
 
-    estimates = {aim: sample.estimates(names, aim) for aim in aims}
+    estimates = {level: sample.estimates(names, level) for level in levels}
     across_k = {}
     if wants_table_of_k or "sensitivity" in kinds:
-        across_k = {aim: sample.across_k(names[0], aim) for aim in aims}
-    fits = list(sample.fits(estimates[aims[0]])) if args.fit else None
+        across_k = {level: sample.across_k(names[0], level) for level in levels}
+    fits = list(sample.fits(estimates[levels[0]])) if args.fit else None
     settings = given(args, "confidence", "years", "bound", "n", *Options.__annotations__)
     tabled = across_k if wants_table_of_k else {}
     results = TailResults(len(losses), settings, unit, estimates, tabled, fits)
@@ -173,9 +173,9 @@ class _Sample:
     args: Namespace
     console: Console
 
-    def _request(self, aim: TailLevel) -> TailRequest:
+    def _request(self, level: TailLevel) -> TailRequest:
         options = cast(Options, given(self.args, *Options.__annotations__))
-        return TailRequest(aim.level or DEFAULT_LEVEL, aim.h, self.args.n, self.args.k, options)
+        return TailRequest(level.level or DEFAULT_LEVEL, level.h, self.args.n, self.args.k, options)
 
     def _interval_of(self, name: str) -> str | None:
         chosen: str | None = self.args.interval
@@ -183,7 +183,7 @@ class _Sample:
             return None if chosen == "none" else chosen
         return name if name in registry.INTERVAL_METHODS else registry.own_interval(name)
 
-    def estimates(self, names: list[str], aim: TailLevel) -> pd.DataFrame:
+    def estimates(self, names: list[str], level: TailLevel) -> pd.DataFrame:
         """Return a row for each method, with the ends of the interval that goes with it."""
         args, intervals = self.args, {name: self._interval_of(name) for name in names}
         if "all" in (args.methods or ()):  # each interval method then has a row of its own
@@ -191,18 +191,18 @@ class _Sample:
         if args.k is not None and not uses_k(filter(None, [*intervals, *intervals.values()])):
             raise RiskfixkError(none_has_a_use_for("k"))
         sample, side = read_losses(self.losses), check_side(args.bound or "two-sided")
-        rows = paired_rows(sample, self._request(aim), intervals, args.confidence, side)
+        rows = paired_rows(sample, self._request(level), intervals, args.confidence, side)
         table = as_table(rows, self.console.flags.spell)
         return table.assign(interval=table["method"].map(intervals))
 
-    def across_k(self, name: str, aim: TailLevel) -> pd.DataFrame:
+    def across_k(self, name: str, level: TailLevel) -> pd.DataFrame:
         if self.args.bound is not None:
             raise RiskfixkError("The table across k has two-sided intervals: leave out --bound.")
         if name not in registry.POINT_METHODS:
             raise RiskfixkError(f"{name} is an interval method. Across k, give it as --interval.")
         sample, interval = read_losses(self.losses), self._interval_of(name)
         rows = rows_by_k(
-            sample, self._request(aim), name, interval, self.args.ks, self.args.confidence
+            sample, self._request(level), name, interval, self.args.ks, self.args.confidence
         )
         return as_table(rows, self.console.flags.spell)
 
@@ -230,8 +230,8 @@ class _Sample:
                 options |= {"confidence": args.confidence, "percent": unit.is_percent}
                 yield partial(_diagnostic, self.losses, kind, options)
                 continue
-            for aim, table in (across_k if kind == "sensitivity" else estimates).items():
-                yield partial(draw_table, table, kind, measure, str(aim), args.confidence, unit)
+            for level, table in (across_k if kind == "sensitivity" else estimates).items():
+                yield partial(draw_table, table, kind, measure, str(level), args.confidence, unit)
 
     def _diagnostic_options(self, kind: str, estimates: pd.DataFrame) -> dict[str, Any]:
         if "method" not in DIAGNOSTICS[kind]:

@@ -94,9 +94,11 @@ def plot_tail(
         tabulate = sensitivity if kind == "sensitivity" else compare
         table = tabulate(losses, confidence=confidence, **options)
         h = options.get("h")
-        aim = TailLevel(level=options.get("level", DEFAULT_LEVEL)) if h is None else TailLevel(h=h)
+        level = (
+            TailLevel(level=options.get("level", DEFAULT_LEVEL)) if h is None else TailLevel(h=h)
+        )
         ax = axes_or_new(ax)
-        draw_table(table, kind, measure, str(aim), confidence, unit, ax)
+        draw_table(table, kind, measure, str(level), confidence, unit, ax)
         return ax
 
     if unused := sorted(options.keys() - DIAGNOSTICS[kind]):
@@ -128,17 +130,17 @@ def draw_table(
     table: pd.DataFrame,
     kind: str,
     measure: str,
-    aim: str,
+    level: str,
     confidence: float,
     unit: formats.Unit,
     ax: Axes,
 ) -> None:
-    """Draw a table of `sensitivity` or of `compare`. ``aim`` is its level, in words."""
+    """Draw a table of `sensitivity` or of `compare`. ``level`` is its level, in words."""
     if kind == "sensitivity":
-        title = f"{measure} of {table['method'].iloc[0]} at {aim}, across k"
+        title = f"{measure} of {table['method'].iloc[0]} at {level}, across k"
         draw_sensitivity(ax, table, measure, title, confidence, unit)
     else:
-        title = f"{measure} at {aim}, by method"
+        title = f"{measure} at {level}, by method"
         draw_comparison(ax, table, measure, title, confidence, unit)
 
 

@@ -334,7 +334,7 @@ _CENSORED = frozenset({"xi_range", "censored", "censored_at"})
 _INCOMPLETE = _CENSORED | {"truncated", "truncated_at", "of_truncated_law"}
 
 # The k-th largest value serves as the threshold, so none is needed beyond it.
-_SHARED: dict[str, Any] = {"h_offset": H_OFFSET, "beyond_k": 0, "xi_evidence": xi_evidence}
+_SHARED: dict[str, Any] = {"h_offset": H_OFFSET, "beyond_k": 0}
 POINT_METHODS = (
     PointMethod(
         name="fixedk",
@@ -342,6 +342,7 @@ POINT_METHODS = (
         options=_INCOMPLETE,
         mixes_sizes=True,
         caveat=bias_left,
+        xi_evidence=xi_evidence,
         **_SHARED,
     ),
     PointMethod(
@@ -349,12 +350,12 @@ POINT_METHODS = (
         compute=predictive,
         options=_CENSORED,
         exceedances=predictive_exceedances,
-        **_SHARED | {"xi_evidence": evidence_against_prior},
+        xi_evidence=evidence_against_prior,
+        **_SHARED,
     ),
 )
+_INTERVAL: dict[str, Any] = _SHARED | {"options": _CENSORED, "xi_evidence": xi_evidence}
 INTERVAL_METHODS = (
-    IntervalMethod(
-        name="fixedk-lr", compute=likelihood_ratio, options=_CENSORED, mixes_sizes=True, **_SHARED
-    ),
-    IntervalMethod(name="fixedk-opt", compute=length_optimal, options=_CENSORED, **_SHARED),
+    IntervalMethod(name="fixedk-lr", compute=likelihood_ratio, mixes_sizes=True, **_INTERVAL),
+    IntervalMethod(name="fixedk-opt", compute=length_optimal, **_INTERVAL),
 )

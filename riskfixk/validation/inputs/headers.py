@@ -1,3 +1,0 @@
-"""Moved."""
-
-from riskfixk.validation.inputs.column_roles import Role as Role

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from riskfixk.validation.basel import *  # noqa: F403

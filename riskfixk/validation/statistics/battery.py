@@ -1,3 +1,0 @@
-"""Moved."""
-
-from riskfixk.validation.verdict import ONE_DAY_TESTS as ONE_DAY_TESTS
