@@ -15,9 +15,9 @@ import pandas as pd
 
 import riskfixk as rk
 from backtests import markets
-from riskfixk.horizons.accumulate import realized
-from riskfixk.horizons.paths import SCALINGS
+from riskfixk.forecasting.options import SCALINGS
 from riskfixk.schema import RECOMMENDED, is_exception
+from riskfixk.units import realized
 
 HORIZON, WINDOW = 10, 1000
 

@@ -21,8 +21,7 @@ from riskfixk.tails.pooled import Evidence, Prior, evidence_of, pooled_tail
 from riskfixk.tails.query import make_query
 from riskfixk.tails.registry import point_method
 from riskfixk.volatility.registry import make_model
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.windows import filter_blocks
+from riskfixk.volatility.windows import Scheme, filter_blocks
 
 WINDOWS = (250, 1000)
 DAYS_PER_TAIL = 10  # a tail changes little from day to day, so one serves this many

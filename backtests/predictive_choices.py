@@ -15,8 +15,7 @@ from riskfixk.tails.base import Samples
 from riskfixk.tails.fixedk.limit_distribution import Design, Excesses
 from riskfixk.tails.fixedk.predictive import Predictor, flat_prior
 from riskfixk.tails.fixedk.quadrature import nodes_for, posterior
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.windows import filter_blocks
+from riskfixk.volatility.windows import Scheme, filter_blocks
 
 KS = {250: (20, 30), 1000: (50, 100)}
 PRIORS = {"flat": flat_prior} | {

@@ -17,22 +17,22 @@ import pandas as pd
 
 import riskfixk as rk
 from backtests import markets
-from riskfixk.forecasting import last_check
+from riskfixk.forecasting.tasks import BEYOND_POSITION
 from riskfixk.schema import reasons_in
 from riskfixk.tails.statuses import TIED_TAIL
-from riskfixk.volatility import stand_in
+from riskfixk.volatility import safety
+from riskfixk.volatility.blocks import STALE
 from riskfixk.volatility.registry import FAMILIES
-from riskfixk.volatility.windows import STALE
 
 WINDOWS = (250, 500, 1000)
 FACTOR = 5  # an "ok" VaR may be off by no more than this
 CHECKS = {
-    stand_in.FIT_FAILED,
-    stand_in.AFTER_SHOCK,
-    stand_in.AFTER_HALT,
-    last_check.FAR_FROM_HISTORY,
-    last_check.BY_EXTREME_MOVE,
-    last_check.BEYOND_POSITION,
+    safety.FIT_FAILED,
+    safety.AFTER_SHOCK,
+    safety.AFTER_HALT,
+    safety.FAR_FROM_HISTORY,
+    safety.BY_EXTREME_MOVE,
+    BEYOND_POSITION,
     STALE,
     TIED_TAIL,
 }
@@ -100,7 +100,7 @@ def one_setting(series, ranges, volatility, window, cases, seed, horizon=1):
     clean, clean_ranges = draw_windows(series, ranges, window, cases, rng)
 
     def forecast(returns, day_ranges):
-        options = {"ranges": day_ranges} if FAMILIES[volatility].needs_ranges else {}
+        options = {"ranges": day_ranges} if FAMILIES[volatility].covariates else {}
         if horizon > 1:
             options |= {"horizon": horizon, "kind": "returns", "paths": 1024}
         with warnings.catch_warnings(action="ignore", category=rk.RiskfixkWarning):
@@ -138,9 +138,9 @@ def judge(rows):
 def injected(series, ranges, cases, windows=WINDOWS, seed=0, horizon=1):
     settings = []
     for (name, family), window in product(FAMILIES.items(), windows):
-        used = {asset: series[asset] for asset in ranges} if family.needs_ranges else series
+        used = {asset: series[asset] for asset in ranges} if family.covariates else series
         if used:
-            own_ranges = ranges if family.needs_ranges else {}
+            own_ranges = ranges if family.covariates else {}
             settings.append(one_setting(used, own_ranges, name, window, cases, seed, horizon))
     return judge(pd.concat(settings))
 
@@ -150,8 +150,8 @@ def untouched(series, ranges, models, windows=(250, 1000)):
     shares = {}
     for name, window in product(models, windows):
         counts, rows = pd.Series(0, index=[*sorted(CHECKS), "any"]), 0
-        for asset in ranges if FAMILIES[name].needs_ranges else series:
-            options = {"ranges": ranges[asset]} if FAMILIES[name].needs_ranges else {}
+        for asset in ranges if FAMILIES[name].covariates else series:
+            options = {"ranges": ranges[asset]} if FAMILIES[name].covariates else {}
             with warnings.catch_warnings(action="ignore", category=rk.RiskfixkWarning):
                 table = rk.rolling(series[asset], window=window, volatility=name, **options)
             rows += len(table)

@@ -7,13 +7,15 @@ from typing import Any, Literal, overload
 
 import pandas as pd
 
+from riskfixk._text import listed, quoted
 from riskfixk._types import OK, Bools, Floats
+from riskfixk.errors import RiskfixkError
 
 Kind = Literal["date", "text", "number", "count", "flag"]
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnType:
     """One column that a forecast table can have."""
 
     name: str
@@ -25,40 +27,40 @@ class Column:
 # In the table's order. A table has the later ones only if it was made with the option that
 # needs them, so new columns go at the end.
 COLUMNS = (
-    Column("date", "date"),  # the day that the forecast is for, or the first of several
-    Column("as_of", "date"),  # the day of the last return that it used
-    Column("asset", "text", in_key=True),
-    Column("method", "text", in_key=True),
-    Column("level", "number", in_key=True),
-    Column("VaR", "number", amount=True),
-    Column("ES", "number", amount=True),
-    Column("realized", "number", amount=True),
-    Column("mu", "number", amount=True),
-    Column("sigma", "number", amount=True),
-    Column("k", "count"),
-    Column("status", "text"),
-    Column("VaR_low", "number", amount=True),
-    Column("VaR_high", "number", amount=True),
-    Column("ES_low", "number", amount=True),
-    Column("ES_high", "number", amount=True),
-    Column("tail_shape", "number"),
-    Column("tail_probability", "number"),
-    Column("model", "text", in_key=True),  # with several volatility models
-    Column("horizon", "count", in_key=True),  # with a horizon of several days
-    Column("VaR_error", "number", amount=True),  # the standard error of simulating those days
-    Column("ES_error", "number", amount=True),
-    Column("run", "count"),  # in a history: which run made the forecast
-    Column("in_advance", "flag"),  # and whether it did so before the outcome was known
+    ColumnType("date", "date"),  # the day that the forecast is for, or the first of several
+    ColumnType("as_of", "date"),  # the day of the last return that it used
+    ColumnType("asset", "text", in_key=True),
+    ColumnType("method", "text", in_key=True),
+    ColumnType("level", "number", in_key=True),
+    ColumnType("VaR", "number", amount=True),
+    ColumnType("ES", "number", amount=True),
+    ColumnType("realized", "number", amount=True),
+    ColumnType("mu", "number", amount=True),
+    ColumnType("sigma", "number", amount=True),
+    ColumnType("k", "count"),
+    ColumnType("status", "text"),
+    ColumnType("VaR_low", "number", amount=True),
+    ColumnType("VaR_high", "number", amount=True),
+    ColumnType("ES_low", "number", amount=True),
+    ColumnType("ES_high", "number", amount=True),
+    ColumnType("tail_shape", "number"),
+    ColumnType("tail_probability", "number"),
+    ColumnType("model", "text", in_key=True),  # with several volatility models
+    ColumnType("horizon", "count", in_key=True),  # with a horizon of several days
+    ColumnType("VaR_error", "number", amount=True),  # the standard error of simulating those days
+    ColumnType("ES_error", "number", amount=True),
+    ColumnType("run", "count"),  # in a history: which run made the forecast
+    ColumnType("in_advance", "flag"),  # and whether it did so before the outcome was known
 )
 
 # What a bank's own table can have besides.
 DESK_COLUMNS = (
-    Column("actual", "number", amount=True),
-    Column("hypothetical", "number", amount=True),
-    Column("risk_theoretical", "number", amount=True),
-    Column("waived", "flag"),
-    Column("standardised", "flag"),
-    Column("reference_law", "text"),
+    ColumnType("actual", "number", amount=True),
+    ColumnType("hypothetical", "number", amount=True),
+    ColumnType("risk_theoretical", "number", amount=True),
+    ColumnType("waived", "flag"),
+    ColumnType("standardised", "flag"),
+    ColumnType("reference_law", "text"),
 )
 
 KEY = tuple(column.name for column in COLUMNS if column.in_key)
@@ -154,6 +156,13 @@ class Settings:
     compounded: bool | None = None  # whether several days were compounded, or else summed
     period: str = "day"  # from one row to the next
     days_without_range: dict[str, int] = field(default_factory=dict)  # for each asset with any
+    # The rest are stored only where they are set, so that a release which lacks them refuses only
+    # the tables that it cannot continue.
+    covariates: tuple[str, ...] = ()  # the optional ones that the run had
+    model_options: dict[str, Any] = field(default_factory=dict)  # those with no field above
+    currency: str | None = None  # of a book, as are the next two
+    scenarios: str | None = None
+    proxy_rule: str | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Settings | None":
@@ -168,16 +177,20 @@ class Settings:
         """Read what `as_plain` gave, in this release or an earlier one."""
         if "volatility" not in stored:
             stored = stored | _model_of_version_1(stored["model"])
-        known = {name: stored[name] for name in cls.__dataclass_fields__ if name in stored}
-        for name, value in known.items():
-            if isinstance(value, list):
-                known[name] = tuple(value)
-        return cls(**known)
+        if unknown := [name for name in stored if name not in cls.__dataclass_fields__]:
+            raise RiskfixkError(
+                f"These forecasts have settings that this version of riskfixk does not know: "
+                f"{listed(map(quoted, unknown))}. A later version may have made them: upgrade."
+            )
+        return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()})  # type: ignore[arg-type]
 
     def as_plain(self) -> dict[str, Any]:
         """Return the settings in the types of JSON."""
-        values = asdict(self).items()
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
+        values, names = asdict(self), list(self.__dataclass_fields__)
+        unset = [name for name in names[names.index("covariates") :] if not values[name]]
+        return {
+            k: list(v) if isinstance(v, tuple) else v for k, v in values.items() if k not in unset
+        }
 
     def attach(self, table: pd.DataFrame) -> None:
         """Keep the settings with a table."""
@@ -186,6 +199,7 @@ class Settings:
     def options(self) -> dict[str, Any]:
         """Return the keywords with which `rolling` or `forecast` repeats the run."""
         options = {name: value for name, value in asdict(self).items() if name not in _FINDINGS}
+        options |= options.pop("model_options")
         options["engine"] = "arch" if self.engine == "arch" else "auto"
         if len(self.volatility) == 1:
             options["volatility"] = self.volatility[0]
@@ -200,13 +214,8 @@ class Settings:
 
 # The settings that a run works out, and is not told.
 _FINDINGS = (
-    "model",
-    "intervals",
-    "skipped",
-    "asymmetric",
-    "compounded",
-    "period",
-    "days_without_range",
+    *("model", "intervals", "skipped", "asymmetric", "compounded", "period", "days_without_range"),
+    *("covariates", "currency", "scenarios", "proxy_rule"),
 )
 
 # Format version 1 stored the model under these names alone. They are part of that format, and do

@@ -1,17 +1,16 @@
 """Tomorrow's forecast, and the forecasts of every past day."""
 
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskfixk.errors import warn
-from riskfixk.forecasting.assets import Period
-from riskfixk.forecasting.plan import Options
-from riskfixk.forecasting.residuals import LatestResiduals, residuals_of
-from riskfixk.forecasting.run import forecast_table, prepare
+from riskfixk.forecasting.covariates import split_covariates
+from riskfixk.forecasting.options import Options
+from riskfixk.forecasting.panel import Panel, Period, assets_of, read_panel
+from riskfixk.forecasting.run import forecast_batches, forecast_panel
 from riskfixk.schema import DEFAULT_LEVELS
 
 Returns: TypeAlias = "pd.Series[Any] | pd.DataFrame | ArrayLike"
@@ -51,6 +50,7 @@ def rolling(
     paths: int | None = None,
     seed: int = 0,
     drift: bool = False,
+    **declared: Any,
 ) -> pd.DataFrame:
     """Forecast VaR and ES for every past day, each from earlier days alone.
 
@@ -135,6 +135,8 @@ def rolling(
     drift : bool
         Carry the fitted mean and that of the residuals along the paths, as arch does. By default
         they are replaced by the window's mean, shrunk toward zero.
+    **declared
+        Any further option or covariate that a volatility model declares.
 
     Returns
     -------
@@ -168,7 +170,7 @@ def rolling(
     1 2018-12-28  0.075  0.100    -0.001
     2 2018-12-31  0.064  0.087     0.008
     """
-    return _with_warnings(*forecast_table(dict(locals()), Period(start, end, tomorrow=False)))
+    return _table(tomorrow=False, **locals())
 
 
 def forecast(
@@ -204,6 +206,7 @@ def forecast(
     paths: int | None = None,
     seed: int = 0,
     drift: bool = False,
+    **declared: Any,
 ) -> pd.DataFrame:
     """Forecast VaR and ES, with intervals, for the day after each asset's last return.
 
@@ -248,36 +251,38 @@ def forecast(
     0  0.975  0.042    0.035     0.051  0.060
     1  0.990  0.058    0.045     0.073  0.078
     """
-    return _with_warnings(*forecast_table(dict(locals()), Period(None, end, tomorrow=True)))
+    return _table(tomorrow=True, **locals())
 
 
-def forecast_quietly(
-    returns: Returns, levels: float | Iterable[float] = DEFAULT_LEVELS, **options: Any
-) -> tuple[pd.DataFrame, list[str]]:
-    """Forecast series of our own making, and hand back the warnings instead of issuing them."""
-    given = _with_defaults(forecast, returns, levels=levels, **options)
-    return forecast_table(given, Period(None, given["end"], tomorrow=True), inspect_data=False)
-
-
-def latest_residuals(returns: Returns, **options: Any) -> LatestResiduals:
-    """Return what the filter of `forecast` makes of each asset, before any tail is estimated."""
-    return residuals_of(_with_defaults(forecast, returns, **(options | {"confidence": None})))
-
-
-def count_rows(returns: Returns, **options: Any) -> int:
+def count_rows(returns: Returns, **keywords: Any) -> int:
     """Return how many rows `rolling` would give, without computing them."""
-    given = _with_defaults(rolling, returns, **options)
-    run = prepare(given, Period(given["start"], given["end"], tomorrow=False))
-    return sum(len(asset.days) for asset in run.assets) * sum(len(p.cases) for p in run.plans)
+    panel, options, period = read_call(returns, tomorrow=False, **keywords)
+    days = sum(len(asset.days) for asset in assets_of(panel, options, period)[0])
+    return days * sum(len(plan.cases) for plan in options.plans)
 
 
-def _with_defaults(function: Callable[..., Any], returns: Returns, **options: Any) -> Options:
-    arguments = inspect.signature(function).bind(returns, **options)
-    arguments.apply_defaults()
-    return arguments.arguments
+def rolling_in_batches(returns: Returns, most_rows: int, **keywords: Any) -> Iterator[pd.DataFrame]:
+    """Yield the table of `rolling` for whole assets at a time, and warn after the last."""
+    warnings: list[str] = []
+    call = read_call(returns, tomorrow=False, **keywords)
+    yield from forecast_batches(*call, True, most_rows, warnings)
+    for message in warnings:
+        warn(message)
 
 
-def _with_warnings(table: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+def read_call(
+    returns: Returns, *, tomorrow: bool, start: object = None, end: object = None, **keywords: Any
+) -> tuple[Panel, Options, Period]:
+    """Turn the arguments of `rolling` or `forecast` into those of `forecast_panel`."""
+    covariates, others = split_covariates(keywords)
+    options = Options.of(**others)
+    return read_panel(returns, options, covariates), options, Period(start, end, tomorrow)
+
+
+def _table(declared: dict[str, Any], **arguments: Any) -> pd.DataFrame:
+    if "start" in declared:
+        raise TypeError("forecast() got an unexpected keyword argument 'start'")
+    table, warnings = forecast_panel(*read_call(**arguments, **declared), inspect=True)
     for message in warnings:
         warn(message)
     return table

@@ -1,178 +1,237 @@
-"""One run from start to finish: read the input, do the work, and say what needs attention."""
+"""One run from start to finish: do the work on a panel, and say what needs attention."""
 
+import json
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
-from riskfixk import schema
+from riskfixk import schema, units
 from riskfixk._messages import joined, option
 from riskfixk._text import listed
-from riskfixk.errors import RiskfixkError
-from riskfixk.files import period_of, returns_frame, spacing_warnings, suspect_returns
-from riskfixk.forecasting import filter_diagnostics, ranges
-from riskfixk.forecasting.apply_tails import rehearse
-from riskfixk.forecasting.assets import Asset, Period, read_assets, warnings_about
-from riskfixk.forecasting.dispatch import fill_table
-from riskfixk.forecasting.plan import Options, Plan, idle_options, make_plans, settings_of
-from riskfixk.forecasting.table_builder import sum_up_statuses
-from riskfixk.horizons.accumulate import WHOLE, is_clearly_decimal
+from riskfixk._types import OK, Floats, Statuses
+from riskfixk.files import period_of, spacing_warnings, suspect_returns
+from riskfixk.forecasting.one_day import rehearse
+from riskfixk.forecasting.options import Options, Plan
+from riskfixk.forecasting.panel import TOMORROW, Asset, Panel, Period, assets_of
+from riskfixk.forecasting.table import Description, TableBuilder, sum_up_statuses
+from riskfixk.forecasting.tasks import Task, dispatch, forecast_task
+from riskfixk.forecasting.workers import worker_conditions
 from riskfixk.volatility.compiled.loading import CannotCompileError
+from riskfixk.volatility.windows import blocks_of
 
 _MOST_REASONS = 5
+_LEVEL_AUTOCORRELATION = 0.97  # a series of either sign that is this smooth may be a running total
+_NEAR_ONE = 0.02  # the mean of price ratios
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A run that is ready for the workers."""
+class Latest:
+    """A row for each series. A day's return, at tomorrow's volatility, is mu + sigma * residual."""
 
-    plans: list[Plan]
-    frame: pd.DataFrame
-    assets: list[Asset]
-    refused: dict[str, RiskfixkError]
-    warnings: list[str]
-
-
-def prepare(options: Options, period: Period) -> Prepared:
-    """Check the options and the returns. A column that cannot be used is set aside."""
-    plans = make_plans(options)
-    reading = returns_frame(options["returns"])
-    frame = reading.data
-    warnings = [*reading.warnings, *idle_options(plans, options, period.tomorrow)]
-    # Rescaled returns keep their mark of origin, so it must not decide how several days add up.
-    may_trust_mark = plans[0].kind is None and plans[0].horizon.days == 1
-    if may_trust_mark and _is_from_prices(options["returns"], frame):
-        plans = [replace(plan, kind="returns") for plan in plans]
-    day_ranges = None
-    if any(plan.model.family.needs_ranges for plan in plans):
-        day_ranges = ranges.aligned_ranges(options["ranges"], options["returns"], frame)
-        warnings += ranges.timing_warnings(day_ranges, frame)
-    assets, refused = read_assets(frame, day_ranges, plans[0], period)
-    if not assets:
-        raise refused[frame.columns[0]]
-    if options["executor"] is None:
-        plans = [_with_working_engine(plan, options, warnings) for plan in plans]
-    return Prepared(plans, frame, assets, refused, warnings + warnings_about(assets))
+    mu: Floats
+    sigma: Floats  # NaN where a series cannot be filtered
+    residuals: Floats  # (series, n), of the last n days
+    status: Statuses
+    # (series, n + horizon): the factor by which announced events multiplied sigma on those days,
+    # and will on each coming day. ``sigma`` includes tomorrow's.
+    scheduled: Floats
 
 
-def forecast_table(
-    options: Options, period: Period, *, inspect_data: bool = True
+def forecast_panel(
+    panel: Panel, options: Options, period: Period = TOMORROW, *, inspect: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return the forecast table of the period, and the warnings that go with it."""
-    run = prepare(options, period)
-    assets, scheme, warnings = run.assets, run.plans[0].scheme, list(run.warnings)
-    if inspect_data:
-        warnings += spacing_warnings(run.frame.index)
-        warnings += suspect_returns(_in_use(run), is_pnl=run.plans[0].kind == "pnl")
+    """Return the forecast table of the period, and the warnings that go with it.
+
+    ``inspect`` adds those about data that looks suspect, which series of our own making never do.
+    """
+    warnings: list[str] = []
+    (table,) = forecast_batches(panel, options, period, inspect, math.inf, warnings)
+    return table, warnings
+
+
+def forecast_batches(
+    panel: Panel, options: Options, period: Period, inspect: bool, most_rows: float, said: list[str]
+) -> Iterator[pd.DataFrame]:
+    """Yield the table for whole assets at a time, and then add the run's warnings to ``said``."""
+    warnings = [*panel.warnings, *options.idle_warnings(period.tomorrow)]
+    # Returns keep their mark of origin when rescaled, so it must not decide how days add up.
+    if panel.from_prices and options.kind is None and options.horizon == 1:
+        options = replace(options, kind="returns")
+    assets, refused = assets_of(panel, options, period)
+    if not assets:
+        raise next(iter(refused.values()))
+    plans = [_ready(plan, panel, options, warnings) for plan in options.plans]
+    warnings += _about_series(assets, options)
+    if inspect:
+        warnings += spacing_warnings(panel.index)
+        warnings += suspect_returns(_in_use(panel, assets, plans[0]), is_pnl=options.kind == "pnl")
     first_day = min(asset.days.start for asset in assets)  # the smallest sample, if it expands
-    for plan in run.plans:
+    for plan in plans:
         rehearse(plan, plan.scheme.residual_count(first_day))
         warnings += plan.caveats(plan.scheme.residual_count(first_day))
 
-    builder, described = fill_table(assets, run.plans, options)
-    table = builder.finish(run.frame.index)
+    gaps = _count_gaps(assets, plans[0])
     settings = replace(
-        settings_of(run.plans, options),
-        skipped={name: str(error) for name, error in run.refused.items()},
-        period=period_of(run.frame.index),
-        days_without_range=ranges.count_missing(assets, scheme),
+        options.settings(plans),
+        skipped={name: str(error) for name, error in refused.items()},
+        period=period_of(panel.index),
+        days_without_range=gaps.get("ranges", {}),
     )
-    if settings.horizon > 1:
-        if settings.kind is None:
-            warnings += _guessed_kinds(assets, settings)
-        settings = _with_accumulation(settings, assets)
-    settings.attach(table)
-    filter_diagnostics.attach(table, described)
+    if options.horizon > 1 and len(kinds := {asset.kind for asset in assets}) == 1:
+        settings = replace(settings, kind=min(kinds), compounded=min(kinds) in units.WHOLE)
 
-    if settings.days_without_range:
-        warnings.append(ranges.missing_sentence(settings.days_without_range))
-    if not builder.all_ok:
-        warnings.append(sum_up_statuses(table))
-    if run.refused:
-        warnings.append(_left_out(run))
-    return table, list(dict.fromkeys(warnings))
+    described, flagged = dict[str, Description](), []
+    ends = np.cumsum([len(asset.days) * len(plans) * len(plans[0].cases) for asset in assets])
+    for _, members in groupby(zip(ends // most_rows, assets, strict=True), key=itemgetter(0)):
+        batch = [asset for _, asset in members]
+        builder, found = TableBuilder(batch, plans), dict[str, Description]()
+        for model, plan in enumerate(plans):
+            for task, (blocks, descriptions) in dispatch(forecast_task, batch, plan, options):
+                builder.add(model, task.line, blocks)
+                found |= descriptions if model == 0 else {}
+        table = builder.finish(panel.index)
+        if not builder.all_ok:
+            flagged.append(table.loc[table["status"] != OK, ["status", "method", "VaR"]])
+        described |= {asset.name: found[asset.name] for asset in batch}
+        settings.attach(table)
+        # As one string, because pandas deep-copies attrs in nearly every operation.
+        table.attrs[schema.DIAGNOSTICS_KEY] = json.dumps(described)
+        yield table
+
+    if options.horizon > 1 and options.kind is None:
+        warnings += _guessed_kinds(assets, options)
+    for name, counts in gaps.items():
+        days = listed((f"{asset!r} ({count:,})" for asset, count in counts.items()), 5)
+        warnings.append(f"{options.covariates[name].on_gaps or f'Days lack {name}'}: {days}.")
+    if flagged:
+        warnings.append(sum_up_statuses(pd.concat(flagged), int(ends[-1]), len(options.methods)))
+    if refused:
+        reasons, rest = [error.message for error in refused.values()], len(refused) - _MOST_REASONS
+        headline = f"{len(reasons)} of {len(panel.names)} assets were left out. "
+        more = f" There are {rest:,} more." if rest > 0 else ""
+        warnings.append(headline + joined(" ", reasons[:_MOST_REASONS]) + more)
+    said += dict.fromkeys(warnings)
 
 
-def _is_from_prices(returns: Any, frame: pd.DataFrame) -> bool:
-    """Tell whether these are marked as our returns from prices, and can still be decimals."""
-    if not getattr(returns, "attrs", {}).get(schema.FROM_PRICES):
-        return False
-    return not (frame.select_dtypes("number").to_numpy(float, na_value=np.nan) < -1).any()
+def filter_latest(
+    series: Floats, options: Options, covariates: Mapping[str, Floats] | None = None
+) -> Latest:
+    """Return what the first model makes of each row's last window. No day may be missing."""
+    count, days = series.shape
+    panel = Panel(series, pd.RangeIndex(days), list(map(str, range(count))), covariates or {})
+    options, n = options.first_only(), options.residual_count(days)
+    latest = Latest(
+        mu=np.full(count, np.nan),
+        sigma=np.full(count, np.nan),
+        residuals=np.full((count, n), np.nan),
+        status=np.full(count, "cannot be filtered", dtype=object),
+        scheduled=np.ones((count, n + options.horizon)),
+    )
+    assets, _ = assets_of(panel, options)
+    plan = _ready(options.plans[0], panel, options, [])
+    for task, found in dispatch(_filter_last_days, assets, plan, options):
+        rows = [int(piece.asset) for piece in task.pieces]
+        for name, values in vars(found).items():
+            getattr(latest, name)[rows] = values
+    latest.residuals[np.isnan(latest.sigma)] = np.nan
+    return latest
 
 
-def _with_working_engine(plan: Plan, options: Options, warnings: list[str]) -> Plan:
-    """Load the engine before any worker needs it. If it was our choice and fails, use arch."""
-    engines = plan.model.family.engines(plan.model)
+def _filter_last_days(task: Task) -> Latest:
+    parts = []
+    with worker_conditions():
+        for block in blocks_of([piece.stretch for piece in task.pieces], task.plan.scheme):
+            past = np.ones(block.residuals.shape)
+            if block.model.has_calendar and block.lookback.scheduled:
+                past[:] = [each[-past.shape[1] :] for each in block.lookback.scheduled]
+            coming = block.scheduled if block.model.has_calendar else np.ones(block.scheduled.shape)
+            parts.append(
+                (block.mu, block.sigma, block.residuals, block.status, np.hstack([past, coming]))
+            )
+    return Latest(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _ready(plan: Plan, panel: Panel, options: Options, warnings: list[str]) -> Plan:
+    """Load the engine before any worker needs it. If it was our choice and fails, use the next."""
+    plan = plan.with_covariates(panel.covariates)
+    engines = plan.model.engines
     try:
-        engines[plan.model.engine]()
+        if options.executor is None:
+            engines.pop(plan.model.engine).load()
     except CannotCompileError as error:
-        if "arch" not in engines:
-            raise CannotCompileError(
-                f"{error} Repair numba, or use "
-                + option("volatility", "gjr")
-                + ", which arch can fit."
-            ) from error
-        if options["engine"].lower() != "auto":
+        if not engines:
+            mend = " Repair numba, or use " + option("volatility", "gjr") + ", which arch can fit."
+            raise CannotCompileError(str(error) + mend) from error
+        if options.engine != "auto":
             raise
-        warnings.append(f"{error} arch fits {plan.model} instead, far more slowly.")
-        return plan.with_engine("arch")
+        spare = next(iter(engines))
+        warnings.append(f"{error} {spare} fits {plan.model} instead, far more slowly.")
+        return plan.with_model(engine=spare)
     return plan
 
 
-def _in_use(run: Prepared) -> pd.DataFrame:
+def _about_series(assets: list[Asset], options: Options) -> list[str]:
+    """Warn of gaps, and of series that may be something other than returns."""
+    gaps, ratios, totals = [], [], []
+    for asset in assets:
+        if missing := int(asset.rows[-1] - asset.rows[0]) + 1 - len(asset.rows):
+            gaps.append(f"{asset.name!r} ({missing})")
+        values = -asset.returns if options.side == "short" else asset.returns
+        if abs(values.sum() / len(values) - 1) < _NEAR_ONE and values.min() > 0:
+            ratios.append(repr(asset.name))
+        elif units.autocorrelation(values) > _LEVEL_AUTOCORRELATION:
+            totals.append(repr(asset.name))
+    found = {
+        "Missing values inside a series were dropped, and those days get no forecast: {}.": gaps,
+        "The values of {} average 1. If they are price ratios, subtract 1.": ratios,
+        "The values of {} stay close to the previous day's. If they are prices or cumulative P&L, "
+        "pass their changes.": totals,
+    }
+    return [sentence.format(listed(names, 5)) for sentence, names in found.items() if names]
+
+
+def _in_use(panel: Panel, assets: list[Asset], plan: Plan) -> pd.DataFrame:
     """Return the part of the returns that the forecasts rest on."""
-    scheme = run.plans[0].scheme
-    first = min(a.rows[scheme.first_used(a.days.start)] for a in run.assets)
-    last = max(a.rows[min(a.days.stop, len(a.rows)) - 1] for a in run.assets)
-    used = run.frame.iloc[first : last + 1]
-    return used.drop(columns=list(run.refused)) if run.refused else used
+    first = min(a.rows[plan.scheme.first_used(a.days.start)] for a in assets)
+    last = max(a.rows[min(a.days.stop, len(a.rows)) - 1] for a in assets)
+    used = panel if len(assets) == len(panel.names) else panel.take(a.name for a in assets)
+    return used.frame.iloc[first : last + 1]
 
 
-def _with_accumulation(settings: schema.Settings, assets: list[Asset]) -> schema.Settings:
-    """Record whether the days were compounded or summed, if that was the same for all assets."""
-    kinds = {asset.kind for asset in assets}
-    if len(kinds) > 1:
-        return settings
-    (kind,) = kinds
-    return replace(settings, kind=kind, compounded=kind in WHOLE)
+def _count_gaps(assets: list[Asset], plan: Plan) -> dict[str, dict[str, int]]:
+    """Count the days in use that lack each covariate, for each asset that has any."""
+    gaps: dict[str, dict[str, int]] = {}
+    for asset in assets:
+        for name, values in asset.covariates.items():
+            used = values[plan.scheme.first_used(asset.days.start) : asset.days.stop - 1]
+            if count := int(np.isnan(used).sum()):
+                gaps.setdefault(name, {})[asset.name] = count
+    return gaps
 
 
-def _guessed_kinds(assets: list[Asset], settings: schema.Settings) -> list[str]:
+def _guessed_kinds(assets: list[Asset], options: Options) -> list[str]:
     """Warn where the choice between compounding and summing was a guess."""
+    returns, percent, pnl = (option("kind", kind) for kind in ("returns", "percent", "pnl"))
     warnings: list[str] = []
-    summed = [repr(asset.name) for asset in assets if asset.kind not in WHOLE]
-    if summed:
-        warnings.append(
+    if summed := [repr(asset.name) for asset in assets if asset.kind not in units.WHOLE]:
+        guess = (
             f"The values of {listed(summed, 5)} are too large for decimal returns, so they were "
-            f"taken for P&L and summed over the {settings.horizon} days, not compounded. Set "
-            + option("kind", "pnl")
-            + " to confirm that, or "
-            + option("kind", "percent")
-            + "."
+            f"taken for P&L and summed over the {options.horizon} days, not compounded. "
         )
-    doubtful = [
-        repr(asset.name)
-        for asset in assets
-        if asset.kind in WHOLE and not is_clearly_decimal(asset.returns[: settings.window])
-    ]
-    if doubtful:
-        warnings.append(
-            f"The values of {listed(doubtful, 5)} were taken for decimal returns and compounded, "
-            "though they are large for that. Set "
-            + option("kind", "returns")
-            + " to confirm it, or "
-            + option("kind", "percent")
-            + " or "
-            + option("kind", "pnl")
-            + "."
-        )
-    return warnings
+        warnings.append(guess + "Set " + pnl + " to confirm that, or " + percent + ".")
+    compounded = {a.name: a.returns[: options.window] for a in assets if a.kind in units.WHOLE}
+    mend = " They were compounded. Set " + returns + " to confirm it, or " + percent + " or " + pnl
+    return warnings + [doubt + mend + "." for doubt in units.doubts_about_decimals(compounded)]
 
 
-def _left_out(run: Prepared) -> str:
-    reasons = [error.message for error in run.refused.values()]
-    rest = len(reasons) - _MOST_REASONS
-    more = f" There are {rest:,} more." if rest > 0 else ""
-    headline = f"{len(reasons)} of {run.frame.shape[1]} assets were left out. "
-    return headline + joined(" ", reasons[:_MOST_REASONS]) + more
+def __getattr__(name: str) -> object:
+    if name not in ("forecast_table", "prepare"):
+        raise AttributeError(name)
+    from riskfixk.forecasting import old
+
+    return getattr(old, name)

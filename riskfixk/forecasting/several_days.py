@@ -3,16 +3,16 @@
 import numpy as np
 
 from riskfixk._types import Floats, Ints
-from riskfixk.forecasting.apply_tails import Rows
-from riskfixk.forecasting.last_check import LOWEST_BOUNDED_LEVEL
-from riskfixk.forecasting.plan import Plan
-from riskfixk.horizons.accumulate import as_sum
-from riskfixk.horizons.paths import SimulatedLosses, far_shocks, simulate_losses
+from riskfixk.forecasting import paths
+from riskfixk.forecasting.one_day import Rows
+from riskfixk.forecasting.options import Plan
 from riskfixk.schema import INTERVAL_COLUMNS, is_exception
 from riskfixk.tails.base import Samples
 from riskfixk.tails.far_tail import far_tail
 from riskfixk.tails.registry import point_method
+from riskfixk.units import as_sum
 from riskfixk.volatility.blocks import Filtered
+from riskfixk.volatility.safety import LOWEST_BOUNDED_LEVEL
 
 FAR_FROM_ROOT_TIME = "far from root time"
 
@@ -26,7 +26,7 @@ def by_root_time(rows: Rows, plan: Plan) -> None:
     """Multiply VaR, ES and their intervals by the square root of the horizon."""
     for name in ("VaR", "ES", *INTERVAL_COLUMNS):
         if name in rows.numbers:
-            rows.numbers[name] *= np.sqrt(plan.horizon.days)
+            rows.numbers[name] *= np.sqrt(plan.options.horizon)
 
 
 def by_paths(
@@ -38,14 +38,14 @@ def by_paths(
         rows.numbers[name][:] = np.nan
     if not len(live):
         return
-    for name in plan.methods:
+    for name in plan.options.methods:
         far, k = _far_shocks(name, samples, plan)
         cases = [case for case, (method, _) in enumerate(plan.cases) if method == name]
         for day, far_of_day in zip(live, far, strict=True):
             if np.isfinite(far_of_day).all():  # if not, the method's status has said why
                 with np.errstate(all="ignore"):
-                    losses = simulate_losses(
-                        block, day, plan.model, plan.horizon, kinds[day], far_of_day, k
+                    losses = paths.simulate_losses(
+                        block, day, plan.options, kinds[day], far_of_day, k
                     )
                     _write(rows, day, cases, losses, plan)
     _scale_intervals(rows, one_day, plan)
@@ -59,44 +59,45 @@ def _far_shocks(name: str, samples: Samples, plan: Plan) -> tuple[Floats, int]:
     query = plan.query(method, _REFERENCE_LEVEL, samples.given)
     k = plan.query(point_method("gpd"), _REFERENCE_LEVEL, samples.given).k
     assert k is not None
-    return far_shocks(far_tail(method, samples, query, k)), k
+    return paths.far_shocks(far_tail(method, samples, query, k)), k
 
 
-def _write(rows: Rows, day: int, cases: list[int], losses: SimulatedLosses, plan: Plan) -> None:
+def _write(
+    rows: Rows, day: int, cases: list[int], losses: paths.SimulatedLosses, plan: Plan
+) -> None:
     numbers = rows.numbers
-    for case, level in zip(cases, plan.levels, strict=True):
-        risk = losses.risk_at(level)
-        numbers["VaR"][day, case], numbers["VaR_error"][day, case] = risk.var, risk.var_error
-        numbers["ES"][day, case], numbers["ES_error"][day, case] = risk.es, risk.es_error
+    for case, level in zip(cases, plan.options.levels, strict=True):
+        for name, value in losses.risk_at(level).items():
+            numbers[name][day, case] = value
         realized = numbers["realized"][day, case]
         if is_exception(realized, numbers["VaR"][day, case]):
             numbers["tail_probability"][day, case] = losses.probability_of(-realized)
 
 
 def _scale_intervals(rows: Rows, one_day: dict[str, Floats], plan: Plan) -> None:
-    if plan.confidence is None:
+    if plan.options.confidence is None:
         return
     for name, before in one_day.items():
         after = rows.numbers[name]
         has_ratio = (before > 0) & (after > 0) & np.isfinite(before)
         with np.errstate(all="ignore"):
-            factor = np.where(has_ratio, after / before, np.sqrt(plan.horizon.days))
+            factor = np.where(has_ratio, after / before, np.sqrt(plan.options.horizon))
             for end in (f"{name}_low", f"{name}_high"):
                 rows.numbers[end][:] = after + factor * (rows.numbers[end] - before)
 
 
 def _check(rows: Rows, block: Filtered, one_day_var: Floats, kinds: list[str], plan: Plan) -> None:
     """Hold each simulated VaR against the root-time figures of today and of the whole window."""
-    days, yardstick = plan.horizon.days, block.yardstick
+    days, benchmark = plan.options.horizon, block.benchmark
     summed = rows.numbers["VaR"].copy()
     for kind in set(kinds):
         own = np.array(kinds) == kind
         summed[own] = as_sum(summed[own], kind, plan.model.short)
-    factor = np.where(yardstick.outlandish, _WITH_OUTLANDISH_MOVE, _ORDINARY)
-    drift, slack = days * yardstick.median, days * _MEAN_TO_MEDIAN * yardstick.long_run
+    factor = np.where(benchmark.outlandish, _WITH_OUTLANDISH_MOVE, _ORDINARY)
+    drift, slack = days * benchmark.median, days * _MEAN_TO_MEDIAN * benchmark.long_run
     for case, (_, level) in enumerate(plan.cases):
-        today = np.sqrt(days) * (one_day_var[:, case] + yardstick.median)
-        usual = np.sqrt(days) * yardstick.loss_at(yardstick.rank_of(1 - level))
+        today = np.sqrt(days) * (one_day_var[:, case] + benchmark.median)
+        usual = np.sqrt(days) * benchmark.loss_at(benchmark.rank_of(1 - level))
         highest = factor * np.maximum(today, usual) + slack
         lowest = np.minimum(today, usual) / factor - np.abs(drift)
         found = summed[:, case] + drift

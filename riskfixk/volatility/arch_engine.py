@@ -8,7 +8,8 @@ import numpy as np
 from arch.univariate import ARX, EGARCH, GARCH, ZeroMean
 
 from riskfixk._types import Floats
-from riskfixk.volatility.model import Fits, Model, Windows
+from riskfixk.volatility.model import Fits, Windows
+from riskfixk.volatility.models.garch import Garch
 from riskfixk.volatility.recursion import Recursion
 from riskfixk.volatility.sensitivity import Sensitivity
 
@@ -20,7 +21,7 @@ _VARIANCE_BOUNDS = (1e-12, 1e12)
 
 
 class _StableEGARCH(EGARCH):
-    """EGARCH whose alphas have a sum that is not negative. models/egarch.py says why."""
+    """EGARCH whose alphas have a sum that is not negative. `Egarch` says why."""
 
     def constraints(self) -> tuple[Floats, Floats]:
         weights, floors = super().constraints()
@@ -29,7 +30,7 @@ class _StableEGARCH(EGARCH):
         return np.vstack([weights, on_alphas]), np.append(floors, 0.0)
 
 
-def fit(windows: Windows, model: Model) -> Fits:
+def fit(windows: Windows, model: Garch) -> Fits:
     """Fit and filter each window. None may be constant."""
     fits = Fits.blank(windows, model)
     for row, stretch in enumerate(windows.stretches()):
@@ -42,7 +43,7 @@ def fit(windows: Windows, model: Model) -> Fits:
     return fits
 
 
-def sensitivity(windows: Windows, fits: Fits, model: Model) -> Sensitivity:
+def sensitivity(windows: Windows, fits: Fits, model: Garch) -> Sensitivity:
     """Measure how the forecasts move with the fitted parameters."""
     rows, size = fits.parameters.shape
     count, process = windows.n - model.lags, _process(model)
@@ -60,7 +61,7 @@ def sensitivity(windows: Windows, fits: Fits, model: Model) -> Sensitivity:
     return found
 
 
-def _fit_window(stretch: Floats, n: int, model: Model, fits: Fits, row: int) -> None:
+def _fit_window(stretch: Floats, n: int, model: Garch, fits: Fits, row: int) -> None:
     # On small numbers arch reports success without leaving its starting values.
     center = stretch[:n].mean() if model.constant else 0.0
     scale = np.sqrt(np.mean((stretch[:n] - center) ** 2))
@@ -78,7 +79,7 @@ def _fit_window(stretch: Floats, n: int, model: Model, fits: Fits, row: int) -> 
     variance = _variance(process, of_variance, shocks, process.backcast(plain))
     residuals = shocks / np.sqrt(variance[:-1])
     deviance = np.sum(np.log(variance[:count]) + residuals[:count] ** 2)
-    if model.volatility != "egarch":
+    if not model.exponential:
         # arch fits from the backcast of least squares, but forecasts from that of the fitted
         # shocks. In GARCH the difference can only fade. In EGARCH it can grow without limit, so
         # that forecast comes from the pass that was fitted, and whose residuals are checked.
@@ -96,7 +97,7 @@ def _fit_window(stretch: Floats, n: int, model: Model, fits: Fits, row: int) -> 
     fits.state[row] = recursion.states(scale * shocks, scale**2 * variance[:-1], count)
 
 
-def _maximize(y: Floats, process: Any, model: Model) -> tuple[Floats, bool]:
+def _maximize(y: Floats, process: Any, model: Garch) -> tuple[Floats, bool]:
     # arch's numerical gradients magnify the last bits of the data. Rounding those away gives the
     # same fit whatever the unit of the returns.
     rounded = y.astype(np.float32).astype(np.float64)
@@ -109,7 +110,7 @@ def _maximize(y: Floats, process: Any, model: Model) -> tuple[Floats, bool]:
     return np.array(result.params), result.convergence_flag == 0
 
 
-def _slopes(stretch: Floats, n: int, parameters: Floats, process: Any, model: Model) -> Floats:
+def _slopes(stretch: Floats, n: int, parameters: Floats, process: Any, model: Garch) -> Floats:
     """Return the gradients of `Sensitivity` on each day. Their units cancel in the errors."""
     of_mean, of_variance = np.split(parameters, [int(model.constant) + model.lags])
     regressors = _regressors(stretch, model)
@@ -123,12 +124,12 @@ def _slopes(stretch: Floats, n: int, parameters: Floats, process: Any, model: Mo
     return np.hstack([regressors / np.sqrt(variance)[:, None], of_sigma])
 
 
-def _process(model: Model) -> Any:
-    family = _StableEGARCH if model.volatility == "egarch" else GARCH
+def _process(model: Garch) -> Any:
+    family = _StableEGARCH if model.exponential else GARCH
     return family(p=model.p, o=int(model.asymmetric), q=model.q)
 
 
-def _regressors(y: Floats, model: Model) -> Floats:
+def _regressors(y: Floats, model: Garch) -> Floats:
     """Return a row for each return after the lags, and one for the day that follows them all."""
     if not model.constant:
         return np.empty((len(y) + 1, 0))
@@ -144,10 +145,10 @@ def _variance(process: Any, of_variance: Floats, shocks: Floats, backcast: float
     return variance
 
 
-def _rescaled(of_variance: Floats, factor: float, model: Model) -> Floats:
+def _rescaled(of_variance: Floats, factor: float, model: Garch) -> Floats:
     """Return the variance's parameters for returns that are ``factor`` times as large."""
     rescaled = of_variance.copy()
-    if model.volatility == "egarch":
+    if model.exponential:
         betas = of_variance[len(of_variance) - model.q :]
         rescaled[0] += 2 * np.log(factor) * (1 - betas.sum())
     else:

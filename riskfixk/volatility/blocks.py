@@ -1,14 +1,18 @@
 """What the filter hands on: blocks of days, each with its forecast and its residuals."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from riskfixk._types import Bools, Floats, Ints, Statuses
-from riskfixk.volatility import stand_in
-from riskfixk.volatility.model import Model, Outset
-from riskfixk.volatility.yardstick import Lookback, Yardstick
+from riskfixk._types import OK, Bools, Floats, Ints, Statuses
+from riskfixk.volatility import safety
+from riskfixk.volatility.benchmark import Benchmark, Lookback, measure
+from riskfixk.volatility.model import InitialState, Model
+
+STALE = "stale prices"
+
+_NOTABLE_SCHEDULE = 1.25  # a guess that raises sigma by less does not excuse a failed check
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Steps:
     status: Statuses
     parameters: Floats
     state: Floats
+    scheduled: Floats  # (days, horizon): as in `Fits`, from each day on
     replaced: Bools  # by the fixed GARCH
 
     def take(self, rows: Ints | slice) -> "Steps":
@@ -44,17 +49,77 @@ class Filtered(Steps):
     residuals: Floats
     counts: Ints  # of each day's residuals
     lookback: Lookback
-    yardstick: Yardstick
+    benchmark: Benchmark
+    model: Model
 
     def residuals_of(self, row: int) -> Floats:
         """Return a view of one day's residuals."""
         return self.residuals[row, -self.counts[row] :]
 
-    def simulate(self, row: int, model: Model, shocks: Floats) -> Floats:
+    def simulate(self, row: int, shocks: Floats) -> Floats:
         """Return standardized shocks (days, paths) times each path's sigma, from this day on."""
-        sigma = float(self.sigma[row])
-        if self.replaced[row]:
-            level = stand_in.long_run_variance(self.yardstick, row, self.mu[row])
-            return stand_in.simulate(sigma, level, shocks)
-        outset = Outset(self.parameters[row], sigma, self.state[row])
-        return model.family.simulate(model, outset, shocks)
+        sigma, coming = float(self.sigma[row]), self.scheduled[row]
+        if not self.replaced[row]:
+            start = InitialState(self.parameters[row], sigma, self.state[row], coming)
+            return self.model.simulate(start, shocks)
+        _, place, benchmark = self._for_fallback(row)
+        level = safety.long_run_variance(benchmark, place, self.mu[row])
+        return safety.simulate_fixed_garch(sigma, level, shocks) * (coming / coming[0])[:, None]
+
+    def judged(self, check: Callable[[Ints | slice, Benchmark], Statuses]) -> Statuses:
+        """Apply a check, which takes some rows and their benchmark, to all but scheduled variance.
+
+        Past returns do not show a scheduled rise, and a scheduled move is no crash. So a row that
+        fails gets a second look, against its window as it would be if each day had its schedule.
+        """
+        reasons, past = check(slice(None), self.benchmark), self.lookback.scheduled
+        if past is None:
+            return reasons
+        rows = np.flatnonzero((reasons != OK) & (self.benchmark.halted_share == 0))
+        if not self.model.has_calendar:
+            latest = np.maximum(self.scheduled[rows, 0], [past[row][-1] for row in rows])
+            rows = rows[latest > _NOTABLE_SCHEDULE]
+        if len(rows):
+            reasons[rows[check(rows, measure(self._on_schedule(rows))) == OK]] = OK
+        return reasons
+
+    def fall_back(self) -> None:
+        """Put the fixed GARCH wherever there is no fit that can be believed."""
+        if not self.model.filters:  # no filter was asked for, so none may take over
+            diluted = self.benchmark.halted_share >= safety.MOST_HALTED
+            self.status[diluted & (self.status == OK)] = STALE
+            return
+        mu, sigma = self.mu, self.sigma
+        reasons = self.judged(
+            lambda rows, y: safety.reasons_to_replace(
+                mu[rows], sigma[rows], self.residuals[rows], y
+            )
+        )
+        reasons[self.status == safety.FIT_FAILED] = safety.FIT_FAILED
+        for row in map(int, np.flatnonzero(reasons != OK)):
+            if not self.model.has_calendar:
+                self.scheduled[row] = 1.0
+            fixed = safety.fixed_garch(*self._for_fallback(row), self.model.constant)
+            mu[row], sigma[row], residuals = fixed
+            self.mu_error[row], self.log_sigma_error[row] = 0.0, safety.LOG_SIGMA_ERROR
+            self.residuals_of(row)[:] = residuals[self.model.lags :]
+            self.parameters[row] = np.nan
+            self.replaced[row], self.status[row] = True, reasons[row]
+
+    def _for_fallback(self, row: int) -> tuple[Floats, int, Benchmark]:
+        """Return a day's window, and its place in a benchmark. An announced schedule is kept."""
+        if not (self.model.has_calendar and self.lookback.scheduled):
+            return self.lookback.of(row), row, self.benchmark
+        lookback = self._on_schedule(np.array([row]))
+        return lookback.returns, 0, measure(lookback)
+
+    def _on_schedule(self, rows: Ints) -> Lookback:
+        """Return these days' windows, each return rescaled from its own schedule to the day's."""
+        past, sizes = self.lookback, self.lookback.sizes[rows]
+        assert past.scheduled is not None
+        windows = []
+        for row in rows:
+            returns, median = past.of(row), self.benchmark.median[row]
+            rescaled = median + (returns - median) * self.scheduled[row, 0] / past.scheduled[row]
+            windows.append(np.where(returns == 0, 0, rescaled))  # a halt stays one
+        return Lookback(np.concatenate(windows), sizes.cumsum() - sizes, sizes, past.window)

@@ -1,7 +1,8 @@
 """The shape that every volatility model shares: windows of returns in, a fit for each out."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,17 +15,32 @@ _RETURNS_PER_PARAMETER = 10
 
 
 @dataclass(frozen=True)
+class Covariate:
+    """A number beside each day's return, which the user passes under this keyword."""
+
+    name: str
+    in_advance: bool = False  # known before its day, as an announced date is, or else at the close
+    shared: bool = False  # one series serves every asset
+    required: bool = True
+    if_absent: str = ""  # how to get it
+    on_gaps: str = ""  # what the model does on days that have none
+
+
+@dataclass(frozen=True)
 class Windows:
     """Stretches of one array, which may hold several assets end to end.
 
     Each has ``n`` returns to fit, and ``ahead`` more that the filter then runs on through.
+    Covariates stand beside the returns, with NaN where there is none. Those known in advance go on
+    through the ``horizon`` days of the last forecast.
     """
 
     returns: Floats
     starts: Ints
     n: int
     ahead: int = 0
-    ranges: Floats | None = None  # log(high / low) beside each return; NaN where there is none
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    horizon: int = 1
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -33,9 +49,11 @@ class Windows:
         """Return these windows alone."""
         return replace(self, starts=self.starts[rows])
 
-    def stretches(self) -> Floats:
-        """Return a copy of the returns, with a row of n + ahead for each window."""
-        return sliding_window_view(self.returns, self.n + self.ahead)[self.starts]
+    def stretches(self, covariate: Covariate | None = None) -> Floats:
+        """Return a copy of the returns, or of what is known of a covariate: a row a window."""
+        values = self.returns if covariate is None else self.covariates[covariate.name]
+        coming = self.horizon if covariate and covariate.in_advance else 0
+        return sliding_window_view(values, self.n + self.ahead + coming)[self.starts]
 
 
 @dataclass(frozen=True)
@@ -50,11 +68,14 @@ class Fits:
     sigma: Floats
     state: Floats  # (windows, ahead + 1, size): what else the filter remembers on those days
     residuals: Floats  # (windows, n - lags + ahead), standardized
+    # (windows, n + ahead + horizon): the factor by which scheduled variance, such as that of a
+    # reporting day, multiplies each day's sigma. It has no columns unless `Model.schedules`.
+    scheduled: Floats
 
     @classmethod
     def blank(cls, windows: Windows, model: "Model") -> "Fits":
         """Return room for these windows' fits, none of which has converged yet."""
-        count, days = len(windows), windows.ahead + 1
+        count, days, known = len(windows), windows.ahead + 1, windows.n + windows.ahead
         return cls(
             parameters=np.full((count, len(model.parameter_names)), np.nan),
             loglikelihood=np.full(count, np.nan),
@@ -62,18 +83,20 @@ class Fits:
             converged=np.zeros(count, dtype=bool),
             mu=np.full((count, days), np.nan),
             sigma=np.full((count, days), np.nan),
-            state=np.full((count, days, model.family.state_size(model)), np.nan),
-            residuals=np.empty((count, windows.n - model.lags + windows.ahead)),
+            state=np.full((count, days, model.state_size), np.nan),
+            residuals=np.empty((count, known - model.lags)),
+            scheduled=np.ones((count, known + windows.horizon if model.schedules else 0)),
         )
 
 
 @dataclass(frozen=True)
-class Outset:
+class InitialState:
     """Where the filter stands on the first day of a simulation: one day's entries of `Fits`."""
 
     parameters: Floats
     sigma: float
     state: Floats
+    scheduled: Floats  # on each day of the horizon; ``sigma`` includes the first
 
 
 @dataclass(frozen=True)
@@ -87,65 +110,78 @@ class FilterErrors:
     log_sigma: Floats
 
 
-Engine = Callable[[Windows, "Model"], Fits]
+@dataclass(frozen=True)
+class Engine:
+    """A way to fit a model. ``load`` imports and compiles it, or raises CannotCompileError."""
 
-
-def _no_state(model: "Model") -> int:
-    return 0
+    fit: Callable[[Windows], Fits]
+    load: Callable[[], object] = lambda: None
+    slow: bool = False  # it fits one window at a time, and holds the GIL
 
 
 @dataclass(frozen=True, kw_only=True)
-class Family:
-    """An entry in the table of volatility models. Its functions must be picklable."""
-
-    name: str
-    title: Callable[["Model"], str]  # for display, with the mean
-    parameter_names: Callable[["Model"], list[str]]  # those that follow the mean's
-    # The engines that can fit this model, best first. Each is imported and compiled when loaded.
-    engines: Callable[["Model"], Mapping[str, Callable[[], Engine]]]
-    # From standardized shocks (days, paths) to the same shocks times each path's own sigma.
-    simulate: Callable[["Model", Outset, Floats], Floats]
-    errors: Callable[[Windows, Fits, "Model"], FilterErrors] | None = None  # None: there are none
-    state_size: Callable[["Model"], int] = _no_state
-    means: tuple[str, ...] = ("ar", "constant", "zero")  # the first is the default
-    options: frozenset[str] = frozenset()  # which of p, q and decay it takes
-    asymmetric: bool = False  # whether falls and rises move the volatility differently
-    needs_ranges: bool = False
-    estimated: bool = True  # False if nothing is optimized, so that no fit can go astray
-    filters: bool = True  # False if sigma is the same on every day of a window
-
-
-@dataclass(frozen=True)
 class Model:
-    """A conditional mean and volatility. As in arch, p counts shocks and q past variances."""
+    """A conditional mean and volatility. The fields that a subclass adds are its own options."""
 
-    family: Family
-    constant: bool
-    lags: int
-    engine: str
-    p: int = 1
-    q: int = 1
-    decay: float | None = None
+    volatility: ClassVar[str]  # its name
+    means: ClassVar[tuple[str, ...]] = ("ar", "constant", "zero")  # the first is the default
+    covariates: ClassVar[tuple[Covariate, ...]] = ()
+    asymmetric: ClassVar[bool] = False  # whether falls and rises move the volatility differently
+    schedules: ClassVar[bool] = False  # whether it fills `Fits.scheduled`
+    estimated: ClassVar[bool] = True  # False if nothing is optimized, so that no fit can go astray
+    filters: ClassVar[bool] = True  # False if sigma is the same on every day of a window
+
+    constant: bool = False
+    lags: int = 0
+    engine: str = "none"
     short: bool = False  # the returns have been negated for a short position
+    given: tuple[Covariate, ...] = ()  # those of its covariates that this run has
+
+    def fit(self, windows: Windows) -> Fits:
+        """Fit and filter each window. None is constant."""
+        raise NotImplementedError
+
+    def simulate(self, start: InitialState, shocks: Floats) -> Floats:
+        """Return standardized shocks (days, paths) times each path's own sigma."""
+        raise NotImplementedError
+
+    def errors(self, windows: Windows, fits: Fits) -> FilterErrors:
+        """Return the standard errors of converged fits: by default there are none."""
+        return FilterErrors(np.zeros(fits.mu.shape), np.zeros(fits.mu.shape))
 
     @property
-    def volatility(self) -> str:
-        return self.family.name
+    def engines(self) -> dict[str, Engine]:
+        """The engines that can fit this model, best first. A later one retries failed fits."""
+        return {"none": Engine(self.fit)}
 
     @property
-    def asymmetric(self) -> bool:
-        return self.family.asymmetric
+    def variance_parameters(self) -> list[str]:
+        return []
+
+    @property
+    def state_size(self) -> int:
+        return 0
+
+    @classmethod
+    def own_options(cls) -> dict[str, Any]:
+        """Return the options that belong to this model, with their defaults."""
+        return {each.name: each.default for each in fields(cls)[len(fields(Model)) :]}
+
+    @property
+    def has_calendar(self) -> bool:
+        """Whether its scheduled variance rests on what was announced, and is no guess."""
+        return any(covariate.in_advance for covariate in self.given)
 
     @property
     def parameter_names(self) -> list[str]:
         """The parameters, the mean's first, as in arch."""
         mean = ["const"] if self.constant else []
         mean += [f"phi[{lag}]" for lag in range(1, self.lags + 1)]
-        return mean + self.family.parameter_names(self)
+        return mean + self.variance_parameters
 
     @property
     def shortest_window(self) -> int:
-        if not self.family.filters:
+        if not self.filters:
             return _RETURNS_PER_PARAMETER
         return max(_FEWEST_RETURNS, _RETURNS_PER_PARAMETER * len(self.parameter_names))
 
@@ -156,4 +192,4 @@ class Model:
         return f"constant-mean {title}" if self.constant else f"zero-mean {title}"
 
     def __str__(self) -> str:
-        return self.family.title(self)
+        return self.with_mean(self.volatility)

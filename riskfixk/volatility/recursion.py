@@ -8,21 +8,26 @@ Beyond order one, past days reach past tomorrow. What they have already added to
 later day is the filter's state.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from riskfixk._types import Floats
 from riskfixk.errors import warn
+from riskfixk.volatility.compiled.layout import MEAN_ABSOLUTE
 from riskfixk.volatility.compiled.loading import CannotCompileError, Kernel
-from riskfixk.volatility.compiled.paths import MEAN_ABSOLUTE, walk_paths
-from riskfixk.volatility.model import Model, Outset
+from riskfixk.volatility.model import InitialState
+
+if TYPE_CHECKING:
+    from riskfixk.volatility.models.garch import Garch
 
 _WALK_PATHS = Kernel(
-    "riskfixk.volatility.compiled.paths.walk_paths",
-    "void(f8[:, ::1], b1, f8, f8[::1], f8, f8[::1], f8[:, ::1], f8[:, ::1])",
+    f"{__name__}.walk_paths",
+    "void(f8[:, ::1], b1, f8, f8[::1], f8, f8[::1], f8[:, ::1])",
     "the simulation of paths",
 )
 
@@ -38,14 +43,14 @@ class Recursion:
     betas: Floats
 
     @classmethod
-    def of(cls, parameters: Floats, model: Model) -> "Recursion":
+    def of(cls, parameters: Floats, model: "Garch") -> "Recursion":
         """Pick the coefficients out of one window's parameters."""
         omega, *rest = parameters[int(model.constant) + model.lags :]
         alphas, betas = np.zeros((2, max(model.p, model.q)))
         alphas[: model.p] = rest[: model.p]
         betas[: model.q] = rest[len(rest) - model.q :]
         gamma = rest[model.p] if model.asymmetric else 0.0
-        return cls(model.volatility == "egarch", omega, alphas, gamma, betas)
+        return cls(model.exponential, omega, alphas, gamma, betas)
 
     def states(self, shocks: Floats, variance: Floats, first: int) -> Floats:
         """Return the state on each day from ``first`` to the one that follows the last shock."""
@@ -58,7 +63,7 @@ class Recursion:
                 states[:, later - 1] += self.alphas[j] * size[past] + self.betas[j] * level[past]
         return states
 
-    def slopes(self, shocks: Floats, variance: Floats, backcast: float, model: Model) -> Floats:
+    def slopes(self, shocks: Floats, variance: Floats, backcast: float, model: "Garch") -> Floats:
         """Return the gradient of log sigma on each day of ``variance``, one more than the shocks.
 
         ``backcast`` is the v of the days before the first.
@@ -97,27 +102,15 @@ def _lagged(values: Floats, j: int, before: float) -> Floats:
     return np.concatenate([np.full(j + 1, before), values[: len(values) - j]])
 
 
-def state_size(model: Model) -> int:
-    return max(model.p, model.q) - 1
-
-
-def simulate(model: Model, outset: Outset, shocks: Floats) -> Floats:
+def simulate(model: "Garch", start: InitialState, shocks: Floats) -> Floats:
     """Return standardized shocks (days, paths) times each path's own sigma."""
-    recursion = Recursion.of(outset.parameters, model)
+    recursion = Recursion.of(start.parameters, model)
     known = np.zeros((len(recursion.alphas) + 1, shocks.shape[1]))
-    known[0] = 2 * np.log(outset.sigma) if recursion.exponential else outset.sigma**2
-    known[1:-1] = outset.state[:, None]
-    moves = np.empty(shocks.shape)
-    _path_walker()(
-        np.require(shocks, np.float64, ["C", "A", "W"]),
-        recursion.exponential,
-        recursion.omega,
-        recursion.alphas,
-        recursion.gamma,
-        recursion.betas,
-        known,
-        moves,
-    )
+    known[0] = 2 * np.log(start.sigma) if recursion.exponential else start.sigma**2
+    known[1:-1] = start.state[:, None]
+    moves = np.array(shocks, np.float64, order="C")
+    coefficients = recursion.omega, recursion.alphas, recursion.gamma, recursion.betas
+    _path_walker()(moves, recursion.exponential, *coefficients, known)
     return moves
 
 
@@ -128,3 +121,34 @@ def _path_walker() -> Callable[..., None]:
     except CannotCompileError as error:
         warn(f"{error} Plain Python gives the same numbers, far more slowly.")
         return walk_paths
+
+
+def walk_paths(
+    shocks: Floats,
+    exponential: bool,
+    omega: float,
+    alphas: Floats,
+    gamma: float,
+    betas: Floats,
+    known: Floats,
+) -> None:
+    """Multiply the standardized shocks (days, paths) by each path's own sigma, in place.
+
+    ``known[0]`` holds each path's variance, or its logarithm if exponential. ``known[j]`` is what
+    past days have already added to that of j days later, and its last row stays zero. There is an
+    alpha and a beta for each row but that one. The loops are plain, so they also run without numba.
+    """
+    days, paths = shocks.shape
+    for day in range(days):
+        for path in range(paths):
+            z, level = shocks[day, path], known[0, path]
+            if exponential:
+                move = math.exp(0.5 * level) * z
+                size, asymmetry = abs(z) - MEAN_ABSOLUTE, z
+            else:
+                move = math.sqrt(level) * z
+                size, asymmetry = move * move, min(move, 0.0) * move
+            shocks[day, path] = move
+            for j in range(len(alphas)):
+                known[j, path] = known[j + 1, path] + alphas[j] * size + betas[j] * level
+            known[0, path] += omega + gamma * asymmetry

@@ -1,26 +1,92 @@
-"""Walk through the days in blocks, so that memory does not grow with days times window."""
+"""Walk through the days in blocks, so that memory does not grow with days times window.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+A day is a position in an array of finite returns, and its forecast uses earlier positions alone.
+Day ``len(returns)`` is tomorrow.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from riskfixk._types import OK, Bools, Floats, Ints, Statuses
-from riskfixk.volatility import stand_in
+from riskfixk._types import Bools, Floats, Ints, Statuses
+from riskfixk.tails.base import MOST_ROWS_KEPT
+from riskfixk.volatility.benchmark import Lookback, is_constant, measure
 from riskfixk.volatility.blocks import Filtered, Steps
-from riskfixk.volatility.fallback import CONSTANT, fit_checked
-from riskfixk.volatility.halts import is_constant
 from riskfixk.volatility.model import FilterErrors, Fits, Model, Windows
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.yardstick import Lookback, measure
+from riskfixk.volatility.registry import make_model
+from riskfixk.volatility.safety import CONSTANT, FIT_FAILED, fit_checked
 
 NO_ERRORS = "gap in past forecast errors"
 DIVERGED = "filter diverged"
-STALE = "stale prices"
 
 # Past a refit, EGARCH can run away on a shock unlike any that it was fitted to.
 _RUNAWAY = 1e5
+_BLOCK_VALUES = 1_024_000  # 8 MB of residuals; threads lose time over many small steps
+_LANES = 8  # the compiled engines fit up to this many windows for the price of one
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A model, and which returns each day's fit and tail come from."""
+
+    model: Model = field(default_factory=make_model)
+    window: int = 1000
+    refit: int = 1
+    expanding: bool = False
+    out_of_sample: bool = False
+    with_errors: bool = False  # whether the filter's standard errors are wanted
+    horizon: int = 1  # how many days of a schedule each forecast covers
+    growing_days: int = 256  # how many days of an expanding window share a block
+
+    @property
+    def first_day(self) -> int:
+        """The first day that has enough history."""
+        return self.window * (2 if self.out_of_sample else 1)
+
+    @property
+    def block_days(self) -> int:
+        """How many days are filtered at once."""
+        if self.expanding:
+            return self.growing_days
+        return min(max(1, _BLOCK_VALUES // self.window // _LANES) * _LANES, MOST_ROWS_KEPT)
+
+    def last_refit(self, day: int) -> int:
+        """Return the day whose parameters serve this day. Refits count from the series' start."""
+        return day - (day - self.window) % self.refit
+
+    def ages(self, start: int, stop: int) -> Ints:
+        """Return how many days have passed since the last refit, on each of these days."""
+        return (np.arange(start, stop) - self.window) % self.refit
+
+    def first_error(self, day: int) -> int:
+        """Return the day of the oldest forecast error in this day's out-of-sample tail."""
+        return self.window if self.expanding else day - self.window
+
+    def first_used(self, day: int) -> int:
+        """Return the position of the oldest return that this day's forecast depends on."""
+        if self.expanding:
+            return 0
+        oldest_forecast = self.first_error(day) if self.out_of_sample else day
+        return self.last_refit(oldest_forecast) - self.window
+
+    def sizes(self, days: Ints) -> Ints:
+        """Return how many returns the window of each of these days holds."""
+        return days if self.expanding else np.full(len(days), self.window)
+
+    def residual_count(self, day: int) -> int:
+        """Return the size of the sample that this day's tail comes from."""
+        if self.out_of_sample:
+            return day - self.first_error(day)
+        return (day if self.expanding else self.window) - self.model.lags
+
+    def split(self, start: int, stop: int, size: int) -> list[tuple[int, int]]:
+        """Cut days into pieces of about ``size``, on refit days so that no fit repeats."""
+        size = max(1, size // self.refit) * self.refit
+        cuts = range(self.last_refit(start) + size, stop, size)
+        return list(pairwise([start, *cuts, stop])) if start < stop else []
 
 
 @dataclass(frozen=True)
@@ -30,7 +96,7 @@ class Stretch:
     returns: Floats
     start: int
     stop: int
-    ranges: Floats | None = None
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
     steps: Steps | None = None  # the one-step forecasts that out-of-sample residuals come from
 
 
@@ -39,7 +105,7 @@ class _FittedDays:
     """Days, and the batch of fits that serves them."""
 
     days: Ints
-    returns: Floats
+    windows: Windows
     places: Ints  # of the days among those returns
     fits: Fits
     status: Statuses
@@ -49,6 +115,10 @@ class _FittedDays:
 
     def steps(self, rows: slice) -> Steps:
         fits, fit, age = self.fits, self.fit[rows], self.ages[rows]
+        scheduled = np.ones((len(fit), self.windows.horizon))
+        if fits.scheduled.size:
+            coming = self.windows.n + age[:, None] + np.arange(self.windows.horizon)
+            scheduled = fits.scheduled[fit[:, None], coming]
         steps = Steps(
             days=self.days[rows],
             mu=fits.mu[fit, age],
@@ -58,6 +128,7 @@ class _FittedDays:
             status=self.status[fit],
             parameters=fits.parameters[fit],
             state=fits.state[fit, age],
+            scheduled=scheduled,
             replaced=np.zeros(len(fit), dtype=bool),
         )
         if age.any():
@@ -68,20 +139,14 @@ class _FittedDays:
 
 
 def filter_blocks(
-    returns: Floats,
-    scheme: Scheme,
-    start: int | None = None,
-    stop: int | None = None,
-    ranges: Floats | None = None,
+    returns: Floats, scheme: Scheme, start: int | None = None, stop: int | None = None
 ) -> Iterator[Filtered]:
     """Yield one asset's days from ``start`` to before ``stop``: by default all that can be."""
-    start = scheme.first_day if start is None else start
-    stop = len(returns) if stop is None else stop
+    stretch = Stretch(returns, start or scheme.first_day, stop or len(returns))
     if scheme.out_of_sample:
-        steps = one_step(Stretch(returns, scheme.first_error(start), stop, ranges), scheme)
-        yield from blocks_of([Stretch(returns, start, stop, ranges, steps)], scheme)
-    else:
-        yield from _in_pieces(Stretch(returns, start, stop, ranges), scheme)
+        steps = one_step(replace(stretch, start=scheme.first_error(stretch.start)), scheme)
+        stretch = replace(stretch, steps=steps)
+    return blocks_of([stretch], scheme)
 
 
 def blocks_of(stretches: Sequence[Stretch], scheme: Scheme) -> Iterator[Filtered]:
@@ -120,26 +185,36 @@ def _sliding_blocks(stretches: Sequence[Stretch], scheme: Scheme) -> Iterator[Fi
         if residuals.shape != (len(steps.days), count):  # days share fits
             samples = sliding_window_view(residuals, count, axis=1)
             residuals = samples[fitted.fit[rows], fitted.ages[rows]]
-        lookback = Lookback(fitted.returns, fitted.places[rows] - n, scheme.sizes(steps.days), n)
+        past = None
+        if scheme.model.schedules:
+            factors, served = (
+                fitted.fits.scheduled,
+                zip(fitted.fit[rows], fitted.ages[rows], strict=True),
+            )
+            past = [factors[fit, age : age + n] for fit, age in served]
+        starts = fitted.places[rows] - n
+        lookback = Lookback(fitted.windows.returns, starts, scheme.sizes(steps.days), n, past)
         if scheme.refit > 1:  # the day's window is not the one that was fitted
             flat = is_constant(lookback.returns, lookback.starts, n)
-            steps.status[~flat & (steps.status == CONSTANT)] = stand_in.FIT_FAILED
+            steps.status[~flat & (steps.status == CONSTANT)] = FIT_FAILED
             _withdraw(steps, flat, CONSTANT)
         yield _checked(steps, residuals, lookback, scheme.model)
 
 
 def _growing_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
     """Yield the days of an expanding window. Each fit has its own size, and is made alone."""
-    lags, parts, samples = scheme.model.lags, [], []
+    lags, parts, samples, factors = scheme.model.lags, [], [], []
     for start, stop in scheme.split(stretch.start, stretch.stop, scheme.refit):
         fitted = _fit_days([replace(stretch, start=start, stop=stop)], scheme)
         parts.append(fitted.steps(slice(None)))
         samples += [fitted.fits.residuals[0, : day - lags] for day in range(start, stop)]
+        factors += [fitted.fits.scheduled[0, :day] for day in range(start, stop)]
     every_day = Steps.join(parts)
     for first in range(0, len(samples), scheme.block_days):
         rows = np.arange(first, min(first + scheme.block_days, len(samples)))
         steps = every_day.take(rows)
-        lookback = Lookback(stretch.returns, np.zeros_like(rows), steps.days, scheme.window)
+        past = factors[first:] if scheme.model.schedules else None
+        lookback = Lookback(stretch.returns, np.zeros_like(rows), steps.days, scheme.window, past)
         yield _checked(steps, _padded([samples[row] for row in rows]), lookback, scheme.model)
 
 
@@ -156,75 +231,64 @@ def _fit_days(stretches: Sequence[Stretch], scheme: Scheme) -> _FittedDays:
     ages = np.concatenate([scheme.ages(each.start, each.stop) for each in stretches])
     n = int(days[0] - ages[0]) if scheme.expanding else scheme.window
     ahead = int(ages.max())
-    returns, ranges, shifts = _end_to_end(stretches, scheme, n, ahead)
+    returns, covariates, shifts = _end_to_end(stretches, scheme, n, ahead)
     places = days + np.array(shifts).repeat([each.stop - each.start for each in stretches])
     refits = places - ages
     is_new = np.concatenate([[True], refits[1:] != refits[:-1]])
-    windows = Windows(returns, refits[is_new] - n, n, ahead, ranges)
+    windows = Windows(returns, refits[is_new] - n, n, ahead, covariates, scheme.horizon)
     fits, status = fit_checked(windows, scheme.model)
     errors = _filter_errors(windows, fits, scheme)
-    return _FittedDays(days, returns, places, fits, status, errors, is_new.cumsum() - 1, ages)
+    return _FittedDays(days, windows, places, fits, status, errors, is_new.cumsum() - 1, ages)
 
 
 def _end_to_end(
     stretches: Sequence[Stretch], scheme: Scheme, n: int, ahead: int
-) -> tuple[Floats, Floats | None, list[int]]:
-    """Join the returns and ranges that the stretches need, and say how far each has moved."""
-    returns, ranges, shifts, length = [], [], [], 0
-    for each in stretches:
-        needed = slice(scheme.last_refit(each.start) - n, each.stop - 1)
-        returns.append(each.returns[needed])
-        if each.ranges is not None:
-            ranges.append(each.ranges[needed])
-        shifts.append(length - needed.start)
-        length += needed.stop - needed.start
-    # A filter that runs on past its asset's last day meets the next asset's returns, or these
-    # zeros. Nothing computed from them is used.
-    padding = np.zeros(ahead)
-    joined_ranges = np.concatenate([*ranges, padding + np.nan]) if ranges else None
-    return np.concatenate([*returns, padding]), joined_ranges, shifts
+) -> tuple[Floats, dict[str, Floats], list[int]]:
+    """Join the returns and covariates that the stretches need, and say how far each has moved."""
+    firsts = [scheme.last_refit(each.start) - n for each in stretches]
+    lengths = [each.stop - 1 - first for each, first in zip(stretches, firsts, strict=True)]
+    # Each has room after it for what is known of its coming days. A filter that runs on past its
+    # asset's last day meets that, and the next asset's returns. Nothing computed from them is used.
+    places = np.cumsum([0, *(length + scheme.horizon for length in lengths)]).tolist()
+    returns = np.zeros(places[-1] + ahead)
+    covariates = {each.name: np.full(len(returns), np.nan) for each in scheme.model.given}
+    for each, first, length, place in zip(stretches, firsts, lengths, places, strict=False):
+        returns[place : place + length] = each.returns[first : first + length]
+        for covariate in scheme.model.given:
+            known = length + scheme.horizon * covariate.in_advance
+            values = each.covariates[covariate.name][first : first + known]
+            covariates[covariate.name][place : place + known] = values
+    return returns, covariates, [p - first for p, first in zip(places, firsts, strict=False)]
 
 
 def _filter_errors(windows: Windows, fits: Fits, scheme: Scheme) -> FilterErrors:
     errors = FilterErrors(np.zeros(fits.mu.shape), np.zeros(fits.mu.shape))
-    compute = scheme.model.family.errors
     rows = np.flatnonzero(fits.converged)
-    if compute is None or not scheme.with_errors or not len(rows):
+    if not scheme.with_errors or not len(rows):
         return errors
     if len(rows) == len(windows):
-        return compute(windows, fits, scheme.model)
-    converged = Fits(*(getattr(fits, field.name)[rows] for field in fields(Fits)))
-    found = compute(windows.take(rows), converged, scheme.model)
+        return scheme.model.errors(windows, fits)
+    converged = Fits(*(getattr(fits, each.name)[rows] for each in fields(Fits)))
+    found = scheme.model.errors(windows.take(rows), converged)
     errors.mu[rows], errors.log_sigma[rows] = found.mu, found.log_sigma
     return errors
 
 
 def _checked(steps: Steps, residuals: Floats, lookback: Lookback, model: Model) -> Filtered:
-    """Return the block, with the fixed GARCH wherever there is no fit that can be believed."""
-    yardstick = measure(lookback)
-    block = Filtered(
+    block = _block(steps, residuals, lookback.sizes - model.lags, lookback, model)
+    block.fall_back()
+    return block
+
+
+def _block(steps: Steps, residuals: Floats, counts: Ints, past: Lookback, model: Model) -> Filtered:
+    return Filtered(
         **vars(steps),
         residuals=residuals,
-        counts=lookback.sizes - model.lags,
-        lookback=lookback,
-        yardstick=yardstick,
+        counts=counts,
+        lookback=past,
+        benchmark=measure(past),
+        model=model,
     )
-    if not model.family.filters:  # no filter was asked for, so none may stand in
-        diluted = yardstick.halted_share >= stand_in.MOST_HALTED
-        block.status[diluted & (block.status == OK)] = STALE
-        return block
-    reasons = stand_in.reasons_to_replace(block.mu, block.sigma, residuals, yardstick)
-    failed = block.status == stand_in.FIT_FAILED
-    for row in map(int, np.flatnonzero(failed | (reasons != OK))):
-        fixed = stand_in.fixed_garch(lookback.of(row), row, yardstick, model.constant)
-        block.mu[row], block.sigma[row] = fixed.mu, fixed.sigma
-        block.mu_error[row], block.log_sigma_error[row] = 0.0, stand_in.LOG_SIGMA_ERROR
-        block.residuals_of(row)[:] = fixed.residuals[model.lags :]
-        block.parameters[row] = np.nan
-        block.replaced[row] = True
-        if not failed[row]:
-            block.status[row] = reasons[row]
-    return block
 
 
 def _error_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
@@ -235,19 +299,17 @@ def _error_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
     known = stretch.stop - 1 - origin
     errors = (returns[origin : stretch.stop - 1] - steps.mu[:known]) / steps.sigma[:known]
     gaps = np.concatenate([[0], np.cumsum(np.isnan(errors))])
+    factors = np.append(np.ones(origin), steps.scheduled[:, 0])
     for first in range(stretch.start, stretch.stop, scheme.block_days):
         days = np.arange(first, min(first + scheme.block_days, stretch.stop))
         rows, sizes = days - origin, scheme.sizes(days)
         counts = sizes - scheme.window if scheme.expanding else sizes
         samples = [errors[row - count : row] for row, count in zip(rows, counts, strict=True)]
-        lookback = Lookback(returns, days - sizes, sizes, scheme.window)
-        block = Filtered(
-            **vars(steps.take(rows)),
-            residuals=_padded(samples),
-            counts=counts,
-            lookback=lookback,
-            yardstick=measure(lookback),
+        past = [factors[day - size : day] for day, size in zip(days, sizes, strict=True)]
+        lookback = Lookback(
+            returns, days - sizes, sizes, scheme.window, past if scheme.model.schedules else None
         )
+        block = _block(steps.take(rows), _padded(samples), counts, lookback, scheme.model)
         _withdraw(block, (gaps[rows] > gaps[rows - counts]) & ~np.isnan(block.sigma), NO_ERRORS)
         yield block
 

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import riskfixk as rk
-from riskfixk.forecasting.filter_diagnostics import filter_diagnostics
+from riskfixk.forecasting.table import filter_diagnostics
 from riskfixk.tails.registry import INTERVAL_METHODS, POINT_METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")

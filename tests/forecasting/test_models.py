@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import riskfixk as rk
-from riskfixk.forecasting import count_rows, latest_residuals
+from riskfixk.forecasting import Options, count_rows, filter_latest
 from riskfixk.schema import Settings
 
 
@@ -144,13 +144,13 @@ def test_a_plain_date_selects_days(returns):
     assert table["date"].iloc[0] == pd.Timestamp("2008-11-20")
 
 
-def test_residuals_come_with_their_dates(sp500):
-    book = pd.DataFrame({"early": sp500.iloc[:300], "late": sp500.iloc[20:320], "flat": 0.0})
-    found = latest_residuals(book, window=250, volatility="none")
-    assert list(found.refused) == ["flat"]
-    for name in ("early", "late"):
-        rebuilt = found.mu[name] + found.sigma[name] * found.residuals[name].dropna()
-        pd.testing.assert_series_equal(rebuilt, book[name].dropna().iloc[-250:])
+def test_the_latest_residuals_rebuild_each_window(sp500):
+    series = np.array([sp500.iloc[:300], np.zeros(300), sp500.iloc[20:320]])
+    found = filter_latest(series, Options.of(window=250, volatility="none", horizon=3))
+    assert np.isnan(found.sigma).tolist() == [False, True, False]
+    rebuilt = found.mu[:, None] + found.sigma[:, None] * found.residuals
+    np.testing.assert_allclose(rebuilt[[0, 2]], series[[0, 2], -250:], atol=1e-15)
+    np.testing.assert_array_equal(found.scheduled, np.ones((3, 253)))
 
 
 def test_ewma_with_the_normal_tail_is_riskmetrics(sp500):

@@ -3,7 +3,7 @@ import pytest
 
 import riskfixk as rk
 from backtests import coverage
-from riskfixk.forecasting.total_intervals import total_interval
+from riskfixk.forecasting.one_day import total_interval
 
 Z = 1.959963984540054
 

@@ -14,7 +14,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import riskfixk as rk
-from riskfixk.forecasting import dispatch, workers
+from riskfixk.forecasting import run, workers
 from riskfixk.forecasting.tasks import forecast_task
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
@@ -78,7 +78,7 @@ def test_a_programming_error_is_raised_and_never_passes_for_an_asset_left_out(bo
             raise KeyError("a fault")
         return forecast_task(task)
 
-    monkeypatch.setattr(dispatch, "forecast_task", faulty)
+    monkeypatch.setattr(run, "forecast_task", faulty)
     for n_jobs in (1, 2):
         with pytest.raises(KeyError, match="a fault"):
             rk.rolling(book, methods="empirical", n_jobs=n_jobs)
@@ -115,7 +115,7 @@ def test_ctrl_c_cancels_the_work_that_has_not_started(sp500, monkeypatch):
             _thread.interrupt_main()
         release.wait(30)
 
-    monkeypatch.setattr(dispatch, "forecast_task", stalled)
+    monkeypatch.setattr(run, "forecast_task", stalled)
     with pytest.raises(KeyboardInterrupt):
         rk.rolling(sp500, n_jobs=2)
     release.set()

@@ -5,7 +5,7 @@ from arch.univariate import EGARCH, GARCH
 import riskfixk as rk
 from riskfixk.volatility import recursion
 from riskfixk.volatility.compiled.loading import Kernel
-from riskfixk.volatility.model import Outset, Windows
+from riskfixk.volatility.model import InitialState, Windows
 from riskfixk.volatility.registry import make_model
 
 RETURNS = rk.datasets.load("sp500").to_numpy()
@@ -19,13 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error::riskfixk.RiskfixkWarning")
 @pytest.mark.parametrize(("p", "q"), [(1, 1), (3, 1), (2, 2), (1, 3), (2, 0)])
 def test_a_path_of_the_shocks_that_came_gives_the_returns_that_came(volatility, p, q):
     model = make_model("constant", volatility=volatility, p=p, q=q)
-    fits = model.family.engines(model)[model.engine]()(
-        Windows(RETURNS, np.array([START]), N, AHEAD), model
-    )
+    fits = model.engines[model.engine].fit(Windows(RETURNS, np.array([START]), N, AHEAD))
     for day in (0, 4):
-        outset = Outset(fits.parameters[0], fits.sigma[0, day], fits.state[0, day])
+        start = InitialState(fits.parameters[0], fits.sigma[0, day], fits.state[0, day], np.ones(1))
         came = fits.residuals[0, N + day :]
-        moves = model.family.simulate(model, outset, np.column_stack([-came, came]))
+        moves = model.simulate(start, np.column_stack([-came, came]))
         real = RETURNS[START + N + day : START + N + AHEAD] - fits.mu[0, 0]
         np.testing.assert_allclose(moves[:, 1], real, rtol=1e-9)
         assert np.allclose(moves[:, 0], -real) == (volatility == "garch")
@@ -33,9 +31,9 @@ def test_a_path_of_the_shocks_that_came_gives_the_returns_that_came(volatility, 
 
 def test_the_variance_of_garch_paths_follows_its_closed_form():
     omega, alpha, beta = 0.05, 0.1, 0.8
-    outset = Outset(np.array([omega, alpha, beta]), 2.0, np.empty(0))
+    start = InitialState(np.array([omega, alpha, beta]), 2.0, np.empty(0), np.ones(1))
     shocks = np.random.default_rng(0).standard_normal((10, 100_000))
-    moves = recursion.simulate(make_model("zero"), outset, shocks)
+    moves = recursion.simulate(make_model("zero"), start, shocks)
     level = omega / (1 - alpha - beta)
     expected = level + (4 - level) * (alpha + beta) ** np.arange(10)
     np.testing.assert_allclose(moves.var(axis=1), expected, rtol=0.02)
@@ -43,13 +41,13 @@ def test_the_variance_of_garch_paths_follows_its_closed_form():
 
 def test_paths_are_the_same_without_numba(monkeypatch):
     model = make_model("zero", volatility="egarch")
-    outset = Outset(np.array([0.0, 0.1, -0.1, 0.95]), 1.5, np.empty(0))
+    start = InitialState(np.array([0.0, 0.1, -0.1, 0.95]), 1.5, np.empty(0), np.ones(1))
     shocks = np.random.default_rng(0).standard_normal((5, 20))
-    with_numba = recursion.simulate(model, outset, shocks)
+    with_numba = recursion.simulate(model, start, shocks)
     monkeypatch.setattr(recursion, "_WALK_PATHS", Kernel("no_such.module", "void()", "nothing"))
     monkeypatch.setattr(recursion, "_path_walker", recursion._path_walker.__wrapped__)
     with pytest.warns(rk.RiskfixkWarning, match="cannot compile"):
-        without = recursion.simulate(model, outset, shocks)
+        without = recursion.simulate(model, start, shocks)
     np.testing.assert_allclose(without, with_numba, rtol=1e-13)
 
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error::riskfixk.RiskfixkWarning")
 
 
 def errors_of(windows, model):
-    return model.family.errors(windows, compiled.fit(windows, model), model)
+    return model.errors(windows, compiled.fit(windows, model))
 
 
 def test_the_errors_are_as_large_as_the_mistakes_in_simulation():
@@ -30,7 +30,7 @@ def test_the_errors_are_as_large_as_the_mistakes_in_simulation():
         y[t] = mu[t] + sigma[t] * shocks[t]
     windows, model = Windows(y[-n - 1 : -1].T.ravel(), n * np.arange(paths), n), make_model()
     fits = compiled.fit(windows, model)
-    errors = model.family.errors(windows, fits, model)
+    errors = model.errors(windows, fits)
 
     # What the residuals' own level and spread make up for is no mistake.
     true = shocks[-n:-1].T
@@ -47,8 +47,8 @@ def test_both_engines_give_the_same_errors(mean, volatility):
     windows = Windows(RETURNS, np.array([0, 1950, 4000]), 500, 3)
     model = make_model(mean, volatility=volatility)
     fits = compiled.fit(windows, model)
-    ours = model.family.errors(windows, fits, model)
-    theirs = model.family.errors(windows, fits, replace(model, engine="arch"))
+    ours = model.errors(windows, fits)
+    theirs = replace(model, engine="arch").errors(windows, fits)
     np.testing.assert_allclose(ours.log_sigma, theirs.log_sigma, rtol=1e-9)
     np.testing.assert_allclose(ours.mu, theirs.mu, rtol=1e-9)
     assert (ours.mu == 0).all() == (mean == "zero")
@@ -72,7 +72,7 @@ def test_a_window_without_parameters_has_no_errors_and_spoils_no_other(engine):
     windows, model = Windows(RETURNS, np.array([0, 500]), 250), make_model(engine=engine)
     fits = compiled.fit(windows, model)
     fits.parameters[0] = np.nan
-    errors = model.family.errors(windows, fits, model)
+    errors = model.errors(windows, fits)
     assert np.isnan(errors.log_sigma[:, 0]).tolist() == [True, False]
 
 

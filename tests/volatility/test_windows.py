@@ -5,8 +5,7 @@ from arch import arch_model
 import riskfixk as rk
 from riskfixk.volatility import compiled
 from riskfixk.volatility.registry import make_model
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.windows import NO_ERRORS, filter_blocks
+from riskfixk.volatility.windows import NO_ERRORS, Scheme, filter_blocks
 
 PERCENT = 100 * rk.datasets.load("sp500").to_numpy()
 

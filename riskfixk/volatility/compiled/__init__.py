@@ -52,17 +52,15 @@ class _Fitter:
     margin: float = 1e-6  # deviances closer than this are two finds of one maximum
 
 
-_GJR_FILTER = Kernel(f"{__name__}.garch_search.filter_gjr", _FILTER, "the GARCH filter")
+_GJR_FILTER = Kernel(f"{__name__}.garch.filter_gjr", _FILTER, "the GARCH filter")
 _FITTERS = {
     "garch": _Fitter(
-        Kernel(f"{__name__}.garch_search.search_garch", _SEARCH, "the GARCH fit"), _GJR_FILTER
+        Kernel(f"{__name__}.garch.search_garch", _SEARCH, "the GARCH fit"), _GJR_FILTER
     ),
-    "gjr": _Fitter(
-        Kernel(f"{__name__}.garch_search.search_gjr", _SEARCH, "the GJR fit"), _GJR_FILTER
-    ),
+    "gjr": _Fitter(Kernel(f"{__name__}.garch.search_gjr", _SEARCH, "the GJR fit"), _GJR_FILTER),
     "egarch": _Fitter(
-        Kernel(f"{__name__}.egarch_search.search_egarch", _SEARCH, "the EGARCH fit"),
-        Kernel(f"{__name__}.egarch_search.filter_egarch", _FILTER, "the EGARCH filter"),
+        Kernel(f"{__name__}.egarch.search_egarch", _SEARCH, "the EGARCH fit"),
+        Kernel(f"{__name__}.egarch.filter_egarch", _FILTER, "the EGARCH filter"),
         guesses=((0.1, 0.97), (0.2, 0.3), (0.01, 0.995), (0.2, 0.8)),
         margin=0.01,  # its mean is found only roughly
     ),

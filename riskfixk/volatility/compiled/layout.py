@@ -1,5 +1,7 @@
 """Where each number stands in the arrays that Python and the kernels pass to each other."""
 
+import math
+
 import numpy as np
 
 from riskfixk._types import Floats
@@ -13,11 +15,13 @@ ENTRIES = SIZE * SIZE  # of a matrix, which is stored row by row
 DEVIANCE, CENTER, SCALE = range(SIZE, SIZE + 3)
 SUMMARY_SIZE = SIZE + 3
 
+MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # of a standard normal
+
 # The columns of scratch space.
 RETURNS, WEIGHTS, ADJOINT = range(3)
-_MOST_LANES = 8
+MOST_LANES = 8
 
 
-def scratch_space(days: int) -> Floats:
+def scratch_space(days: int, columns: int = 3) -> Floats:
     """Return room for the columns, with a day before or after, and a spare one for alignment."""
-    return np.zeros((3, (days + 2) * _MOST_LANES))
+    return np.zeros((columns, (days + 2) * MOST_LANES))

@@ -216,17 +216,6 @@ def spread(typing, x):
 
 
 @intrinsic
-def if_negative(typing, x, then, otherwise):
-    """Return ``then`` in the lanes where x is negative, and ``otherwise`` in the rest."""
-
-    def generate(context, builder, signature, values):
-        x, then, otherwise = as_vectors(builder, signature, values)
-        return _pick(builder, "<", x, _all(0.0), then, otherwise)
-
-    return LANES(LANES, then, otherwise), generate
-
-
-@intrinsic
 def load(typing, array, row):
     """Return a row of a C-contiguous float array with WIDTH columns."""
 

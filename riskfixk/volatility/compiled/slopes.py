@@ -11,22 +11,14 @@ from riskfixk.volatility.compiled.layout import (
     CONST,
     ENTRIES,
     GAMMA,
+    MEAN_ABSOLUTE,
     OMEGA,
     PHI,
     RETURNS,
     SIZE,
 )
-from riskfixk.volatility.compiled.paths import MEAN_ABSOLUTE
-from riskfixk.volatility.compiled.simd import (
-    WIDTH,
-    absolute,
-    exp,
-    if_negative,
-    log,
-    registers,
-    spread,
-    sqrt,
-)
+from riskfixk.volatility.compiled.masks import where
+from riskfixk.volatility.compiled.simd import WIDTH, absolute, exp, log, registers, spread, sqrt
 from riskfixk.volatility.compiled.transfer import column_of, read, read_returns, write
 from riskfixk.volatility.compiled.window import backcast
 
@@ -82,7 +74,7 @@ def measure_slopes(
                 by_alpha, by_gamma = absolute(e * w) - MEAN_ABSOLUTE, e * w
                 memory = beta - 0.5 * (alpha * absolute(e * w) + gamma * e * w)
             else:
-                by_alpha, by_gamma, memory = e * e, if_negative(e, e * e, 0.0), beta
+                by_alpha, by_gamma, memory = e * e, where(e < 0.0, e * e, 0.0), beta
             dv[OMEGA] = memory * dv[OMEGA] + 1.0
             dv[ALPHA] = memory * dv[ALPHA] + by_alpha
             dv[GAMMA] = memory * dv[GAMMA] + by_gamma

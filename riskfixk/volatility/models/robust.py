@@ -15,15 +15,24 @@ Each window's weights maximize a Student-t likelihood times a log-normal prior. 
 falls and rises alike, so a short position or an inverted quote gets the mirror image of the fit.
 """
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
+from riskfixk._messages import advice
 from riskfixk._types import Floats
 from riskfixk.volatility.compiled import checked_arrays
+from riskfixk.volatility.compiled.layout import MOST_LANES, scratch_space
 from riskfixk.volatility.compiled.loading import Kernel
-from riskfixk.volatility.model import Engine, Family, FilterErrors, Fits, Model, Outset, Windows
+from riskfixk.volatility.model import (
+    Covariate,
+    Engine,
+    FilterErrors,
+    Fits,
+    InitialState,
+    Model,
+    Windows,
+)
 from riskfixk.volatility.robust_kernel import layout
 from riskfixk.volatility.robust_kernel.layout import CONST, DOWN, PHI, SIZE, TERMS, UP
 
@@ -52,16 +61,24 @@ MODEL_ERROR = 0.10
 # reverse and independent shocks do not, so with all of it ten-day VaR is breached too seldom.
 FEEDBACK = 0.75
 
-_WIDEST_REGISTER = 8  # the paths' kernel takes whole registers
+RANGES = Covariate(
+    "ranges",
+    if_absent="each day's high and low, and there are closes only. "
+    + advice(
+        "Pass ranges=log(high / low), which riskfixk.read_ranges reads from a price file",
+        "Give a file with high and low columns",
+    ),
+    on_gaps="On days with a missing or impossible range, the return alone was used",
+)
 
 _FIT = Kernel(
     "riskfixk.volatility.robust_kernel.fit.fit_windows",
     "void(f8[::1], f8[::1], i8[::1], i8, f8[:, ::1], f8[::1],"
-    " f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])",
+    " f8[:, ::1], f8[:, ::1], UniTuple(f8[:, ::1], 7))",
     "the robust filter",
 )
 _SCALE_SHOCKS = Kernel(
-    "riskfixk.volatility.robust_kernel.paths.scale_shocks",
+    "riskfixk.volatility.robust_kernel.terms.scale_shocks",
     "void(f8[::1], f8[::1], f8, f8, f8, f8[:, ::1])",
     "the robust filter's paths",
 )
@@ -78,85 +95,69 @@ def prior(name: str) -> Floats:
     return np.vstack([np.linalg.inv(covariance), [*np.log(_MEDIANS[name]), 0.0, 0.0]])
 
 
-def _fit(windows: Windows, model: Model) -> Fits:
-    returns, starts = checked_arrays(windows)
-    ranges = np.zeros(len(returns))
-    if model.family.needs_ranges:
-        assert windows.ranges is not None
-        np.copyto(ranges, windows.ranges, where=np.isfinite(windows.ranges) & (windows.ranges > 0))
+class Robust(Model):
+    """The filter from returns alone."""
 
-    free = np.ones(SIZE)
-    free[[CONST, PHI]] = model.constant, model.lags
-    fits, estimates = Fits.blank(windows, model), np.empty((len(starts), SIZE))
-    states = fits.state.reshape(len(starts), (windows.ahead + 1) * layout.STATE_SIZE)
-    outputs = (
-        estimates,
-        fits.loglikelihood.reshape(-1, 1),
-        fits.mu,
-        fits.sigma,
-        states,
-        fits.residuals,
-    )
-    _FIT(returns, ranges, starts, windows.n, prior(model.volatility), free, *outputs)
-    fits.parameters[:] = estimates[:, [i for i in (CONST, PHI, *range(TERMS)) if free[i]]]
-    fits.converged[:] = np.isfinite(fits.loglikelihood)
-    return fits
+    volatility = "robust"
+    means = ("constant", "zero", "ar")
+    asymmetric = schedules = True
 
+    @property
+    def engines(self) -> dict[str, Engine]:
+        return {"compiled": Engine(self.fit, _FIT.load)} if self.lags <= 1 else {}
 
-def _simulate(model: Model, outset: Outset, shocks: Floats) -> Floats:
-    per_sigma, per_move, feedback = (1 - FEEDBACK) * _MOVE_PER_SIGMA, FEEDBACK, FEEDBACK
-    if model.family.needs_ranges:  # whose sizes follow the move only in part anyway
-        per_move, feedback = _RANGE_PER_MOVE, 1.0
-        per_sigma = max(outset.state[layout.TYPICAL_SIZE] - per_move * _MOVE_PER_SIGMA, 0.0)
-    paths = shocks.shape[1]
-    padded = np.zeros((len(shocks), paths + -paths % _WIDEST_REGISTER))
-    padded[:, :paths] = shocks
-    weights, state = np.array(outset.parameters[-TERMS:]), np.array(outset.state)
-    _SCALE_SHOCKS(weights, state, per_sigma, per_move, feedback, padded)
-    return padded[:, :paths]
+    def fit(self, windows: Windows) -> Fits:
+        returns, starts = checked_arrays(windows)
+        ranges = windows.covariates.get(RANGES.name, np.zeros(0))
+        ranges = np.where(np.isfinite(ranges) & (ranges > 0), ranges, 0.0)
+        free = np.ones(SIZE)
+        free[[CONST, PHI]] = self.constant, self.lags
+        fits, estimates = Fits.blank(windows, self), np.empty((len(starts), SIZE))
+        days = fits.scheduled.shape[1] + layout.QUARTER
+        scratch = scratch_space(days, 6), scratch_space(days * TERMS, 2)
+        states = fits.state.reshape(len(starts), (windows.ahead + 1) * layout.STATE_SIZE)
+        daily = fits.mu, fits.sigma, states, fits.residuals, fits.scheduled
+        outputs = estimates, fits.loglikelihood.reshape(-1, 1), *daily
+        _FIT(returns, ranges, starts, windows.n, prior(self.volatility), free, *scratch, outputs)
+        fits.parameters[:] = estimates[:, [i for i in (CONST, PHI, *range(TERMS)) if free[i]]]
+        fits.converged[:] = np.isfinite(fits.loglikelihood)
+        return fits
 
+    def simulate(self, start: InitialState, shocks: Floats) -> Floats:
+        paths = shocks.shape[1]
+        padded = np.zeros((len(shocks), paths + -paths % MOST_LANES))  # to whole registers
+        padded[:, :paths] = shocks
+        weights, state = np.array(start.parameters[-TERMS:]), np.array(start.state)
+        _SCALE_SHOCKS(weights, state, *self._simulated_size(state), padded)
+        return padded[:, :paths]
 
-def _errors(windows: Windows, fits: Fits, model: Model) -> FilterErrors:
-    log_sigma = np.hypot(fits.state[..., layout.LOG_SIGMA_ERROR], MODEL_ERROR)
-    return FilterErrors(fits.state[..., layout.MU_ERROR], log_sigma)
+    def _simulated_size(self, state: Floats) -> tuple[float, float, float]:
+        """Return a day's size for each unit of sigma and of its move, and the move's feedback."""
+        return (1 - FEEDBACK) * _MOVE_PER_SIGMA, FEEDBACK, FEEDBACK
 
+    def errors(self, windows: Windows, fits: Fits) -> FilterErrors:
+        log_sigma = np.hypot(fits.state[..., layout.LOG_SIGMA_ERROR], MODEL_ERROR)
+        return FilterErrors(fits.state[..., layout.MU_ERROR], log_sigma)
 
-def _load() -> Engine:
-    _FIT.load()
-    return _fit
+    @property
+    def variance_parameters(self) -> list[str]:
+        return list(TERM_NAMES)
 
+    @property
+    def state_size(self) -> int:
+        return layout.STATE_SIZE
 
-def _engines(model: Model) -> dict[str, Callable[[], Engine]]:
-    return {"compiled": _load} if model.lags <= 1 else {}
-
-
-def _title(model: Model) -> str:
-    title = f"{model.volatility} filter"
-    return title if model.constant and not model.lags else model.with_mean(title)
-
-
-def _parameter_names(model: Model) -> list[str]:
-    return list(TERM_NAMES)
+    def __str__(self) -> str:
+        title = f"{self.volatility} filter"
+        return title if self.constant and not self.lags else self.with_mean(title)
 
 
-def _state_size(model: Model) -> int:
-    return layout.STATE_SIZE
+class Range(Robust):
+    """The same, with each day's size taken from its high and low."""
 
+    volatility = "range"
+    covariates = (RANGES,)
 
-def _family(name: str, needs_ranges: bool) -> Family:
-    return Family(
-        name=name,
-        title=_title,
-        parameter_names=_parameter_names,
-        engines=_engines,
-        simulate=_simulate,
-        errors=_errors,
-        state_size=_state_size,
-        means=("constant", "zero", "ar"),
-        asymmetric=True,
-        needs_ranges=needs_ranges,
-    )
-
-
-ROBUST = _family("robust", needs_ranges=False)
-RANGE = _family("range", needs_ranges=True)
+    def _simulated_size(self, state: Floats) -> tuple[float, float, float]:
+        rest = max(state[layout.TYPICAL_SIZE] - _RANGE_PER_MOVE * _MOVE_PER_SIGMA, 0.0)
+        return rest, _RANGE_PER_MOVE, 1.0  # its sizes follow the move only in part anyway

@@ -8,9 +8,6 @@ TERMS = 7
 CONST, PHI = TERMS, TERMS + 1
 SIZE = TERMS + 2
 
-# Of the Student-t likelihood. Estimating it adds noise, and the tail method has its own shape.
-DEGREES_OF_FREEDOM = 10.0
-
 # Trading days from one earnings report to the next.
 QUARTER = 63
 

@@ -3,12 +3,7 @@ import numpy as np
 import pytest
 
 import riskfixk as rk
-from riskfixk.volatility.compiled import (
-    egarch_likelihood,
-    egarch_search,
-    garch_likelihood,
-    garch_search,
-)
+from riskfixk.volatility.compiled import egarch, garch
 from riskfixk.volatility.compiled.layout import SIZE, scratch_space
 from riskfixk.volatility.compiled.simd import registers
 from riskfixk.volatility.compiled.transfer import read, write
@@ -17,11 +12,11 @@ from riskfixk.volatility.compiled.window import read_window
 COUNT, STEP = 300, 1e-6
 RETURNS = rk.datasets.load("sp500").to_numpy()[: COUNT + 1].copy()
 CASES = {
-    "garch": (*garch_likelihood.likelihood("garch"), [0.1, -0.05, 0.2, 0.04, 0.8]),
-    "gjr": (*garch_likelihood.likelihood("gjr"), [0.1, -0.05, 0.2, 0.04, 0.8, 0.07]),
+    "garch": (*garch.likelihood("garch"), [0.1, -0.05, 0.2, 0.04, 0.8]),
+    "gjr": (*garch.likelihood("gjr"), [0.1, -0.05, 0.2, 0.04, 0.8, 0.07]),
     "egarch": (
-        egarch_likelihood.deviance,
-        egarch_likelihood.derivatives,
+        egarch.deviance,
+        egarch.derivatives,
         [0.1, -0.05, 0.02, 0.15, 0.9, -0.1],
     ),
 }
@@ -56,7 +51,7 @@ def test_the_derivatives_match_finite_differences(volatility):
 
 
 def test_no_two_compiled_functions_share_a_name_that_the_linker_could_confuse():
-    found, waiting = set(), [*vars(garch_search).values(), *vars(egarch_search).values()]
+    found, waiting = set(), [*vars(garch).values(), *vars(egarch).values()]
     for value in waiting:
         if numba.extending.is_jitted(value) and value.py_func not in found:
             found.add(value.py_func)

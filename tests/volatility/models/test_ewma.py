@@ -5,7 +5,7 @@ import pytest
 from arch.univariate import EWMAVariance, ZeroMean
 
 import riskfixk as rk
-from riskfixk.volatility.model import Outset, Windows
+from riskfixk.volatility.model import InitialState, Windows
 from riskfixk.volatility.registry import make_model
 
 
@@ -17,7 +17,7 @@ def returns():
 def fit(returns, n, **options):
     model = make_model(volatility="ewma", **options)
     windows = Windows(returns, np.array([0]), n, len(returns) - n)
-    return model.family.engines(model)[model.engine]()(windows, model)
+    return model.fit(windows)
 
 
 @pytest.mark.parametrize("decay", [None, 0.97])
@@ -38,8 +38,8 @@ def test_a_constant_mean_is_taken_out_before_squaring(returns):
 def test_a_simulated_path_follows_the_filter(returns):
     model, history = make_model(volatility="ewma", decay=0.9), returns.to_numpy()[:500]
     fits, shocks = fit(history, 500, decay=0.9), np.random.default_rng(0).standard_t(4, (20, 3))
-    outset = Outset(fits.parameters[0], fits.sigma[0, 0], fits.state[0, 0])
-    moves = model.family.simulate(model, outset, shocks)
+    start = InitialState(fits.parameters[0], fits.sigma[0, 0], fits.state[0, 0], np.ones(1))
+    moves = model.simulate(start, shocks)
     filtered = fit(np.append(history, moves[:, 1]), 500, decay=0.9)
     np.testing.assert_allclose(filtered.residuals[0, 500:], shocks[:, 1], rtol=1e-9)
 

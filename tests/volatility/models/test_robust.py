@@ -8,7 +8,7 @@ import pytest
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import riskfixk as rk
-from riskfixk.volatility.model import Fits, Outset, Windows
+from riskfixk.volatility.model import Fits, InitialState, Windows
 from riskfixk.volatility.models.robust import MODEL_ERROR
 from riskfixk.volatility.registry import make_model
 from tests.volatility.models.plain_robust import PlainFilter
@@ -24,8 +24,10 @@ def market():
 def fit(returns, n, name="robust", ranges=None, starts=(0,), ahead=None, **options):
     model = make_model(volatility=name, **options)
     ahead = len(returns) - n if ahead is None else ahead
-    windows = Windows(returns, np.array(starts), n, ahead, ranges)
-    fits = model.family.engines(model)["compiled"]()(windows, model)
+    windows = Windows(
+        returns, np.array(starts), n, ahead, {"ranges": ranges} if name == "range" else {}
+    )
+    fits = model.fit(windows)
     assert fits.converged.all()
     return fits
 
@@ -66,7 +68,7 @@ def test_the_fit_and_its_errors_equal_those_of_the_plain_twin(market, name, n, m
     by_mu -= np.outer(sigma, (by_mu / sigma[:, None])[twin.fitted].mean(axis=0))
     by_log_sigma -= by_log_sigma[twin.fitted].mean(axis=0)
     model = make_model(volatility=name, mean=mean)
-    errors = model.family.errors(Windows(returns, np.array([0]), n, 70, ranges), fits, model)
+    errors = model.errors(Windows(returns, np.array([0]), n, 70), fits)
     of_estimates = np.sqrt(errors.log_sigma**2 - MODEL_ERROR**2)
     for found, slopes in [(errors.mu, by_mu), (of_estimates, by_log_sigma)]:
         expected = np.sqrt(np.einsum("ti,ij,tj->t", slopes, covariance, slopes))
@@ -189,8 +191,8 @@ def test_an_impossible_range_counts_as_missing(market, bad):
 
 def simulate(name, fits, shocks, **options):
     model = make_model(volatility=name, **options)
-    outset = Outset(fits.parameters[0], fits.sigma[0, 0], fits.state[0, 0])
-    return model.family.simulate(model, outset, shocks)
+    start_state = InitialState(fits.parameters[0], fits.sigma[0, 0], fits.state[0, 0], np.ones(1))
+    return model.simulate(start_state, shocks)
 
 
 def test_a_simulated_path_follows_the_filter(market, monkeypatch):

@@ -10,10 +10,10 @@ import pytest
 from scipy import stats
 
 import riskfixk as rk
-from riskfixk.horizons.paths import Horizon, simulate_losses
+from riskfixk.forecasting import Options
+from riskfixk.forecasting.paths import simulate_losses
 from riskfixk.volatility.registry import make_model
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.windows import filter_blocks
+from riskfixk.volatility.windows import Scheme, filter_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
 
@@ -58,11 +58,11 @@ def test_known_garch_is_right_within_the_simulation_error():
         residuals=stats.t.ppf((np.arange(100_000) + 0.5) / 100_000, 6)[None] / unit,
         counts=np.array([100_000]),
     )
-    horizon = Horizon(10, drift=True)
-    risk = simulate_losses(known, 0, model, horizon, "pnl", np.empty(0), 0).risk_at(0.99)
-    assert risk.var_error < 0.01 * risk.var
-    assert abs(risk.var - true_var) < 3 * risk.var_error
-    assert abs(risk.es + total[-total > true_var].mean()) < 3 * risk.es_error
+    options = Options.of(horizon=10, drift=True)
+    risk = simulate_losses(known, 0, options, "pnl", np.empty(0), 0).risk_at(0.99)
+    assert risk["VaR_error"] < 0.01 * risk["VaR"]
+    assert abs(risk["VaR"] - true_var) < 3 * risk["VaR_error"]
+    assert abs(risk["ES"] + total[-total > true_var].mean()) < 3 * risk["ES_error"]
 
 
 def test_the_reported_error_is_the_spread_between_seeds():

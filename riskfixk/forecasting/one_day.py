@@ -3,20 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from riskfixk._types import OK, Bools, Floats, Ints, Statuses
-from riskfixk.forecasting.last_check import against_yardstick
-from riskfixk.forecasting.plan import Plan
-from riskfixk.forecasting.total_intervals import total_interval
+from riskfixk.forecasting.options import Plan
 from riskfixk.schema import is_exception, reasons_in, status_of
 from riskfixk.tails.base import Bounds, PointMethod, Points, Query, Samples, Target
 from riskfixk.tails.numerics.gpd_formulas import log_ratio_at
 from riskfixk.tails.registry import interval_method, own_interval
 from riskfixk.tails.statuses import TIED_TAIL
 from riskfixk.volatility.blocks import Filtered
-from riskfixk.volatility.yardstick import Yardstick
+from riskfixk.volatility.safety import reasons_to_doubt
 
 _TARGETS: dict[Target, str] = {"var": "VaR", "es": "ES"}
+
+# The standard error of log sigma comes from a linear approximation, which means nothing once it
+# allows a factor of seven. That takes a shock unlike any in the window.
+_LARGEST_LOG_ERROR = 1.0
 
 
 @dataclass(frozen=True)
@@ -78,12 +81,12 @@ def one_day_rows(
         if len(beyond):
             share = _share_beyond(method, samples, query, points, beyond, standardized_loss)
             numbers["tail_probability"][live[beyond], case] = (1 - level) * share
-        if name in plan.intervals:
-            key = plan.intervals[name], level
+        if name in plan.options.intervals:
+            key = plan.options.intervals[name], level
             if key not in intervals:
                 intervals[key] = _intervals(*key, samples, plan)
             _write_intervals(rows, live, case, intervals[key], block, plan)
-        _check(rows, case, level, block.yardstick, plan)
+        _check(rows, case, level, block)
     return rows
 
 
@@ -96,16 +99,18 @@ def rehearse(plan: Plan, n: int) -> None:
     for name, level in plan.cases:
         method = plan.point_method(name)
         method.compute(samples, plan.query(method, level, n))
-        if name in plan.intervals:
-            _intervals(plan.intervals[name], level, samples, plan)
+        if name in plan.options.intervals:
+            _intervals(plan.options.intervals[name], level, samples, plan)
 
 
 def _intervals(name: str, level: float, samples: Samples, plan: Plan) -> dict[str, Bounds]:
     method = interval_method(name)
     query = plan.query(method, level, samples.given)
-    assert plan.confidence is not None
+    assert plan.options.confidence is not None
     return {
-        _TARGETS[target]: method.compute(samples, query, plan.confidence, target, "two-sided")
+        _TARGETS[target]: method.compute(
+            samples, query, plan.options.confidence, target, "two-sided"
+        )
         for target in method.targets
     }
 
@@ -115,10 +120,10 @@ def _write_intervals(
 ) -> None:
     mu, sigma = block.mu[live], block.sigma[live]
     method, _ = plan.cases[case]
-    is_own = plan.intervals[method] == own_interval(method)
+    is_own = plan.options.intervals[method] == own_interval(method)
     for column, bounds in intervals.items():
         low, high = sigma * bounds.low - mu, sigma * bounds.high - mu
-        if plan.scheme.with_errors and plan.confidence is not None:
+        if plan.scheme.with_errors and plan.options.confidence is not None:
             estimate = rows.numbers[column][live, case]
             if is_own:  # the two may rest on different assumptions, and the row vouches for both
                 low = np.where(estimate < low, estimate, low)
@@ -130,22 +135,58 @@ def _write_intervals(
                 mu=mu,
                 mu_error=block.mu_error[live],
                 log_sigma_error=block.log_sigma_error[live],
-                confidence=plan.confidence,
+                confidence=plan.options.confidence,
             )
         rows.numbers[f"{column}_low"][live, case] = low
         rows.numbers[f"{column}_high"][live, case] = high
         rows.add_reasons(live, case, bounds.status)
 
 
-def _check(rows: Rows, case: int, level: float, yardstick: Yardstick, plan: Plan) -> None:
+def total_interval(
+    estimate: Floats,
+    low: Floats,
+    high: Floats,
+    *,
+    mu: Floats,
+    mu_error: Floats,
+    log_sigma_error: Floats,
+    confidence: float,
+) -> tuple[Floats, Floats]:
+    """Return the ends of an interval for VaR or ES that contains the tail's, ``low`` to ``high``.
+
+    A forecast is sigma q - mu, where q is a quantile or shortfall of the standardized losses. The
+    tail's interval covers the error in q alone. Those in sigma and mu are nearly independent of it,
+    so on each side the three distances add in squares: the method of variance estimates recovery.
+
+    All but ``log_sigma_error`` are in the unit of the returns. A missing end stays missing.
+    """
+    z = ndtri(0.5 + confidence / 2)
+    # The estimate and the interval can come from different methods, and need not agree.
+    finite_end = np.where(np.isfinite(low), low, high)
+    center = np.where(np.isfinite(estimate), estimate, finite_end)
+    center = np.fmin(np.fmax(center, low), high)
+    log_step = z * np.fmin(log_sigma_error, _LARGEST_LOG_ERROR)  # NaN: too large to measure
+    mu_error = np.nan_to_num(mu_error)
+    with np.errstate(invalid="ignore"):  # infinite ends are put back below
+        if_larger = (center + mu) * np.expm1(log_step)
+        if_smaller = (center + mu) * np.expm1(-log_step)
+        up = np.hypot(np.maximum(if_larger, if_smaller), z * mu_error)
+        down = np.hypot(np.minimum(if_larger, if_smaller), z * mu_error)
+        wide_low = low - (np.hypot(center - low, down) - (center - low))
+        wide_high = high + (np.hypot(high - center, up) - (high - center))
+    # A large error in sigma scales a loss toward zero, and cannot turn it into a gain.
+    wide_low = np.where(low > 0, np.maximum(wide_low, 0), wide_low)
+    return np.where(np.isinf(low), low, wide_low), np.where(np.isinf(high), high, wide_high)
+
+
+def _check(rows: Rows, case: int, level: float, block: Filtered) -> None:
     """Flag what the tail method cannot see, because it is given the residuals alone."""
-    var, es = rows.numbers["VaR"][:, case], rows.numbers["ES"][:, case]
-    filtered = plan.model.family.filters
+    var, es, used = (rows.numbers[name][:, case] for name in ("VaR", "ES", "k"))
+    filtered = block.model.filters
     if filtered:
-        used = rows.numbers["k"][:, case]
-        k = np.where(np.isnan(used), yardstick.rank_of(1 - level), used).astype(np.int64)
-        rows.flag(yardstick.tied_within(k) & ~np.isnan(var), case, TIED_TAIL)
-    reasons = against_yardstick(var, es, level, yardstick, filtered)
+        k = np.where(np.isnan(used), block.benchmark.rank_of(1 - level), used).astype(np.int64)
+        rows.flag(block.benchmark.tied_within(k) & ~np.isnan(var), case, TIED_TAIL)
+    reasons = block.judged(lambda of, y: reasons_to_doubt(var[of], es[of], level, y, filtered))
     rows.add_reasons(np.arange(len(var)), case, reasons)
 
 

@@ -8,11 +8,10 @@ from arch import arch_model
 import riskfixk as rk
 from riskfixk.volatility import arch_engine, compiled
 from riskfixk.volatility.compiled.loading import CannotCompileError, Kernel
-from riskfixk.volatility.fallback import BY_ARCH, CONSTANT, fit_checked
 from riskfixk.volatility.model import Windows
 from riskfixk.volatility.registry import make_model
-from riskfixk.volatility.scheme import Scheme
-from riskfixk.volatility.windows import Stretch, blocks_of, filter_blocks
+from riskfixk.volatility.safety import CONSTANT, fit_checked
+from riskfixk.volatility.windows import Scheme, Stretch, blocks_of, filter_blocks
 
 RETURNS = rk.datasets.load("sp500").to_numpy()
 FIRST = np.array([0])
@@ -82,7 +81,7 @@ def test_an_implausible_fit_is_replaced_and_named(monkeypatch, name, change):
     honest, _ = fit_checked(Windows(RETURNS, starts, 1000, 0), make_model())
     spoil(monkeypatch, compiled, name, change)
     fits, status = fit_checked(Windows(RETURNS, starts, 1000, 0), make_model())
-    assert list(status) == [BY_ARCH, "ok"]
+    assert list(status) == ["fitted by arch", "ok"]
     np.testing.assert_allclose(fits.sigma, honest.sigma, rtol=1e-3)
     np.testing.assert_allclose(fits.residuals, honest.residuals, atol=2e-3)
 

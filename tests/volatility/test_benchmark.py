@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import riskfixk as rk
-from riskfixk.volatility.halts import halted_days
-from riskfixk.volatility.yardstick import Lookback, Yardstick, measure
+from riskfixk.volatility.benchmark import Benchmark, Lookback, halted_days, measure
 
 RETURNS = rk.datasets.load("sp500").to_numpy()
 
@@ -22,7 +21,7 @@ def test_a_window_measures_the_same_alone_and_among_others(growing):
     together = measure(lookback)
     for row in (0, 54, 55, 64, 169):
         single = alone(lookback.of(row))
-        for field in fields(Yardstick):
+        for field in fields(Benchmark):
             ours, theirs = getattr(together, field.name)[row], getattr(single, field.name)[0]
             np.testing.assert_allclose(np.ravel(ours)[: theirs.size], theirs, rtol=1e-12)
 
