@@ -227,9 +227,7 @@ def meaning_of(header: str) -> Meaning:
         return Meaning.LAST
     if RATIO.within(header):  # though High Beta and Low Volatility are the names of indices
         return Meaning.UNKNOWN if HIGH.within(header) or LOW.within(header) else Meaning.OTHER
-    meaning = next(
-        (meaning for terms, meaning in _MEANINGS if terms.within(header)), Meaning.UNKNOWN
-    )
+    meaning = next((own for terms, own in _MEANINGS if terms.within(header)), Meaning.UNKNOWN)
     if meaning in (Meaning.BAR, Meaning.CHANGE) and TICKER.search(header) and not header.isupper():
         field = meaning_of(TICKER.sub("", header))
         meaning = field if field in (Meaning.ADJUSTED, Meaning.CLOSE) else meaning  # LOW Close
@@ -270,14 +268,8 @@ _MISSING_WORDS = r"""
     na n/a n.a. n.a n/d n.d. nd nan nat null none nil missing <na> \n . .. ... - -- --- – — − ?
     n.v. k.a. s/d n.c. nc b.d. н/д 无 暂无 holiday closed
 """
-_MISSING = {
-    "",
-    "no data",
-    "not available",
-    "bank holiday",
-    "market closed",
-    *_MISSING_WORDS.split(),
-}
+_MISSING_PHRASES = ("", "no data", "not available", "bank holiday", "market closed")
+_MISSING = {*_MISSING_WORDS.split(), *_MISSING_PHRASES}
 
 
 def is_missing_word(text: str) -> bool:
@@ -308,11 +300,7 @@ _MONTHS = [words(line) for line in _MONTH_NAMES.strip().splitlines()]
 def month_of(word: str) -> int | None:
     """Return the month that a name or its abbreviation stands for."""
     start = "".join(words(word)).removesuffix("ь")
-    months = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if any(name.startswith(start) for name in names)
-    ]
+    months = [i for i, names in enumerate(_MONTHS, 1) if any(n.startswith(start) for n in names)]
     return months[0] if len(start) >= 3 and len(months) == 1 else None
 
 

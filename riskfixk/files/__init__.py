@@ -8,9 +8,8 @@ from riskfixk._text import terminal_text
 from riskfixk.files.frames.convert import as_dates, as_numbers, as_pandas, date_column_of
 from riskfixk.files.frames.wide_frame import returns_frame, to_returns
 from riskfixk.files.holdings.load import load_holdings, read_weights
-from riskfixk.files.losses import load_losses
 from riskfixk.files.options import Reading, ReadOptions, SuspectData
-from riskfixk.files.other_tables import load_table, read_dates
+from riskfixk.files.other_tables import load_losses, load_table, read_dates
 from riskfixk.files.saving.csv_format import csv_text
 from riskfixk.files.saving.forecasts import read_forecasts, write_forecasts
 from riskfixk.files.saving.json_format import json_text

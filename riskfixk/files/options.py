@@ -51,18 +51,14 @@ class ReadOptions:
         try:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, ValueError):
-            raise RiskfixkError(
-                f"{self.encoding!r} is not an encoding. "
-                + mend("Write, for example, `encoding=cp1252`.")
-            ) from None
+            fix = mend("Write, for example, `encoding=cp1252`.")
+            raise RiskfixkError(f"{self.encoding!r} is not an encoding. " + fix) from None
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
         except (KeyError, ValueError, OSError):
-            raise RiskfixkError(
-                f"{self.timezone!r} is not a time zone. "
-                + mend("Write, for example, `timezone=Europe/Paris`.")
-            ) from None
+            fix = mend("Write, for example, `timezone=Europe/Paris`.")
+            raise RiskfixkError(f"{self.timezone!r} is not a time zone. " + fix) from None
 
     @property
     def delimiter(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Read a table as it stands, such as a desk file, and a list of dates."""
+"""Read a table as it stands, such as a desk file, a list of dates, and a column of losses."""
 
 import re
 from collections import Counter
@@ -6,22 +6,40 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from riskfixk._text import counted
-from riskfixk._vocabulary import Meaning, tidy_name
+from riskfixk._messages import option
+from riskfixk._text import counted, quoted
+from riskfixk._vocabulary import (
+    IDENTIFIER,
+    PRICES,
+    RATIO,
+    Meaning,
+    is_headed_as_identifier,
+    tidy_name,
+    words,
+)
 from riskfixk.errors import RiskfixkError
+from riskfixk.files.columns.behaviour import Behaviour, behaviour_of
+from riskfixk.files.columns.choose import note_unread, value_columns
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks
-from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
+from riskfixk.files.parsing.cell_types import Cell, as_text
 from riskfixk.files.parsing.dates import read_dates_of
-from riskfixk.files.parsing.find_dates import find_date_column, holds_dates
+from riskfixk.files.parsing.find_dates import find_date_column, holds_calendar_part, holds_dates
 from riskfixk.files.parsing.find_table import find_table
-from riskfixk.files.parsing.named_columns import Column, RawTable
-from riskfixk.files.parsing.numbers import is_numeric, read_numbers
+from riskfixk.files.parsing.named_columns import Column, RawTable, choices, must_choose
+from riskfixk.files.parsing.numbers import is_numeric, note_blanks, numbers_or_nan, read_numbers
 from riskfixk.files.raw.source import Content, Source, opened
 from riskfixk.files.saving.csv_format import unguarded
 from riskfixk.files.saving.own_tables import own_table
-from riskfixk.files.series.suspect_data import label
+from riskfixk.files.series.suspect_data import label, placeholders
+
+_FEWEST_JUDGED = 30
+_FEW_COUNTS = 10  # different values, in a column that counts the claims of each policy
+# Losses have a long upper tail: the largest lies far more than this many times further above the
+# median than the smallest lies below. Serial numbers, years and ages spread evenly.
+_EVEN_SPREAD = 1.5
 
 
 def load_table(
@@ -48,21 +66,13 @@ def typed_table(
         table = find_table(content, options)
         date_column = find_date_column(table)
         columns = list(table.columns)
-        if date_column and date_column not in columns:  # it was joined from several
-            columns = [
-                date_column,
-                *(c for c in columns if c.position not in date_column.positions),
-            ]
+        if date_column and date_column.joins:
+            kept = [c for c in columns if c.position not in date_column.positions]
+            columns = [date_column, *kept]
         names = _distinct_names(columns)
         as_typed = {column for name in text for column in table.matching(name)}
-        frame = pd.DataFrame(
-            {
-                names[column]: _texts(column)
-                if column in as_typed
-                else _typed(table, column, column is date_column)
-                for column in columns
-            }
-        )
+        cells = [_texts(c) if c in as_typed else _typed(table, c, date_column) for c in columns]
+        frame = pd.DataFrame(dict(zip(names.values(), cells, strict=True)))
         remarks, date_name = table.remarks, names[date_column] if date_column else None
     headline = f"Read {counted(len(frame), 'row')} of {content.name}"
     if date_name and frame[date_name].dtype.kind == "M" and frame[date_name].notna().any():
@@ -81,8 +91,8 @@ def _distinct_names(columns: list[Column]) -> dict[Column, str]:
     return {c: name if counts[name] == 1 else f"{name} ({c.position})" for c, name in names.items()}
 
 
-def _typed(table: RawTable, column: Column, is_main_date: bool) -> Any:
-    if is_main_date:
+def _typed(table: RawTable, column: Column, main_dates: Column | None) -> Any:
+    if column is main_dates:
         return read_dates_of(table, column)
     if holds_dates(column) and (column.meaning is Meaning.DATE or not is_numeric(column)):
         try:
@@ -92,9 +102,7 @@ def _typed(table: RawTable, column: Column, is_main_date: bool) -> Any:
             return _texts(column)
     if column.meaning is Meaning.ASSET and column.share(_is_code) > 0.5:
         return _texts(column)
-    if is_numeric(column) or (
-        column.meaning is not Meaning.ASSET and all(map(is_missing, column.cells))
-    ):
+    if is_numeric(column) or not (column.sample or column.meaning is Meaning.ASSET):
         return read_numbers(table, column, infinite=True).certain()
     return _texts(column)
 
@@ -118,3 +126,84 @@ def read_dates(source: Source, options: ReadOptions = AUTOMATIC) -> pd.DatetimeI
             column = replace(column, cells=cells or column.cells)
             table = replace(table, lines=[table.lines[0]] * len(column.cells))
         return read_dates_of(table, column).dropna().normalize().unique().sort_values()
+
+
+def load_losses(
+    source: Source, options: ReadOptions = AUTOMATIC, *, column: str | int | None = None
+) -> "Reading[pd.Series[float]]":
+    """Read one column of losses as they stand, in the file's order. Dates play no part."""
+    with opened(source) as content:
+        table = find_table(content, options)
+        chosen = _loss_column(table) if column is None else table.find(column, "column")
+        values = read_numbers(table, chosen).certain()
+        absent = np.isnan(values)
+        if absent.all():
+            raise RiskfixkError(f"Column {quoted(chosen.title)} has no values.")
+    remarks, values = table.remarks, values[~absent]
+    note_blanks(table, absent)
+    remarks.warnings += [remark + "." for remark in placeholders(values)]
+    is_price = chosen.meaning in PRICES and behaviour_of(values) is not Behaviour.NOISE
+    is_result = chosen.meaning in (Meaning.RETURN, Meaning.PNL)
+    is_label = column is None and _may_be_a_label(table, chosen)
+    if is_price or is_result or is_label or values.max() <= 0:
+        remarks.warnings.append(
+            f"Column {quoted(chosen.title)} may not hold losses. "
+            "It was read as it stands, so its largest values count as the worst."
+        )
+    headline = (
+        f"Read column {quoted(chosen.title)} of {content.name} as losses: "
+        f"{counted(len(values), 'value')} from {values.min():.6g} to {values.max():.6g}."
+    )
+    losses = pd.Series(values, name=chosen.name or None)
+    return remarks.reading(losses, content.name, headline, "losses")
+
+
+def _loss_column(table: RawTable) -> Column:
+    dates = find_date_column(table) if table.options.date_column is not None else None
+    columns = value_columns(table, dates)
+    headed = [column for column in table.columns if column.meaning is Meaning.LOSS]
+    if headed and not any(column.sample for column in headed):
+        return headed[0]  # which is empty, and no other column stands in for it
+    if not columns:
+        raise RiskfixkError(f"No column holds numbers. The columns are {choices(table.columns)}.")
+    amounts = [column for column in columns if not _is_headed_as_label(table, column)] or columns
+    named = [column for column in amounts if column.meaning is Meaning.LOSS]
+    found = [column for column in named if not _is_like_labels(table, column)] or amounts
+    if len(found) != 1:
+        raise must_choose(columns, "Several columns hold numbers.", "one")
+    is_label = _is_headed_as_label(table, found[0]) and _is_like_labels(table, found[0])
+    if is_label or holds_calendar_part(found[0]):
+        raise RiskfixkError(
+            f"Column {quoted(found[0].title)} seems to date, number or count the losses. No other "
+            "holds amounts. To read it all the same, set " + option("column", found[0].title) + "."
+        )
+    note_unread(table, found[0])
+    return found[0]
+
+
+def _may_be_a_label(table: RawTable, column: Column) -> bool:
+    """Doubt a label's header, or its values where an empty column may have held the losses."""
+    if column.name and _is_headed_as_label(table, column):
+        return True
+    has_empty = any(not other.sample for other in table.columns)
+    return has_empty and column.meaning is not Meaning.LOSS and _is_like_labels(table, column)
+
+
+def _is_headed_as_label(table: RawTable, column: Column) -> bool:
+    """Tell whether a header says that it numbers, counts or divides, and the values agree."""
+    if RATIO.within(column.name):
+        return True
+    says_so = is_headed_as_identifier(column.name) or IDENTIFIER.match(column.name)
+    says_so |= "year" in words(column.name)[-1:]
+    return says_so and not (np.nan_to_num(numbers_or_nan(table, column)) % 1).any()
+
+
+def _is_like_labels(table: RawTable, column: Column) -> bool:
+    """Tell whether whole numbers are few, or spread evenly, as no losses are."""
+    values = numbers_or_nan(table, column)
+    values = values[~np.isnan(values)]
+    if len(values) < _FEWEST_JUDGED or (values % 1).any() or values.min() < 0:
+        return False
+    lowest, median, highest = np.quantile(values, [0, 0.5, 1])
+    is_even = highest - median < _EVEN_SPREAD * (median - lowest)
+    return bool(is_even or len(np.unique(values)) <= _FEW_COUNTS)

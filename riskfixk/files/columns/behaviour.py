@@ -1,7 +1,7 @@
 """What a column's values show, whatever its header says."""
 
-from dataclasses import replace
 from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -75,27 +75,19 @@ class Sample:
             rows = rows[np.argsort(times.to_numpy()[rows], kind="stable")]
         self.table = table
         self.is_dated = times is not None
-        self._rows = rows[-_SAMPLE_ROWS:].tolist()
-        self._values: dict[Column, Floats] = {}
-        self._behaviours: dict[Column, Behaviour] = {}
+        self._rows = rows[-_SAMPLE_ROWS:]
+        self.values = cache(self._values)
+        self.behaviour = cache(self._behaviour)
 
-    def values(self, column: Column) -> Floats:
+    def _values(self, column: Column) -> Floats:
         """Return a column's numbers, with NaN for every cell that is not one."""
-        if column not in self._values:
-            part = replace(column, cells=[column.cells[row] for row in self._rows])
-            self._values[column] = numbers_or_nan(self.table, part)
-        return self._values[column]
+        return numbers_or_nan(self.table, column.of_rows(self._rows))
 
-    def behaviour(self, column: Column) -> Behaviour:
-        if column not in self._behaviours:
-            values = self.values(column)
-            found = behaviour_of(values)
-            if found is Behaviour.LEVEL and self.is_whole(column):
-                known = values[np.isfinite(values)]
-                if known.min() > _LONG_NUMBER and _reach(known) < _NO_MEMORY:
-                    found = Behaviour.NOISE
-            self._behaviours[column] = found
-        return self._behaviours[column]
+    def _behaviour(self, column: Column) -> Behaviour:
+        values = self.values(column)
+        found, known = behaviour_of(values), values[np.isfinite(values)]
+        is_long = found is Behaviour.LEVEL and known.min() > _LONG_NUMBER and self.is_whole(column)
+        return Behaviour.NOISE if is_long and _reach(known) < _NO_MEMORY else found
 
     def may_be(self, column: Column, behaviour: Behaviour) -> bool:
         """Tell whether a column behaves so, or has too few values to contradict it."""

@@ -388,7 +388,6 @@ def _is_ticker(sample: Sample, column: Column, peers: Sequence[Column]) -> bool:
     """Tell whether a field's word, on a column that behaves like the assets, is a ticker."""
     if not _is_one_capital_word(column):
         return False
-    is_judged = sample.behaviour(column) is not Behaviour.TOO_FEW
     if column.meaning is Meaning.OTHER:
         if RATIO.within(column.name):  # which wanders as a price does
             return len(peers) >= _MANY_ASSETS and bool(TICKER.fullmatch(column.name))
@@ -397,7 +396,7 @@ def _is_ticker(sample: Sample, column: Column, peers: Sequence[Column]) -> bool:
     if column.meaning in (Meaning.RETURN, Meaning.PNL, Meaning.LOSS):
         # Beside a few others, RET may be the series and they its factors.
         return len(peers) >= _MANY_ASSETS or sample.behaviour(column) is Behaviour.LEVEL
-    return is_judged or bool(TICKER.fullmatch(column.name))
+    return sample.behaviour(column) is not Behaviour.TOO_FEW or bool(TICKER.fullmatch(column.name))
 
 
 def _is_name(column: Column, peers: int) -> bool:
@@ -416,9 +415,8 @@ def _may_be_a_name(column: Column) -> bool:
 
 def _ask_if_two_tickers(sample: Sample, columns: Sequence[Column]) -> None:
     """Stop at CLOSE beside DAY or OPEN, when both are written as tickers and move on their own."""
-    prices = [c for c in columns if c.meaning in PRICES and _is_one_capital_word(c)]
-    if not any(column.meaning in SERIES for column in columns):
-        prices = [c for c in columns if c.meaning is Meaning.VALUE and _is_one_capital_word(c)]
+    meanings = PRICES if any(c.meaning in SERIES for c in columns) else (Meaning.VALUE,)
+    prices = [c for c in columns if c.meaning in meanings and _is_one_capital_word(c)]
     if not prices or sample.behaviour(prices[0]) is Behaviour.TOO_FEW:
         return
     rivals = [

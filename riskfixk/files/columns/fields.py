@@ -100,7 +100,7 @@ def best_prices(sample: Sample, columns: Sequence[Column]) -> list[Column]:
         prices = [c for c in prices if not any(sample.lags(c, p) for p in prices)] or prices
     by_owner = grouped_by_owner(prices)
     plain = [column for column in prices if _is_plain(column)]
-    if plain and len({owner_of(column) for column in plain}) == 1:
+    if len(grouped_by_owner(plain)) == 1:
         return _of_one_asset(sample, prices, plain, columns)
     prices = [c for c in prices if not is_adjusted_only(c) or _has_kin(sample, c, prices)] or prices
     found = plainest(_of_best_meaning(prices))

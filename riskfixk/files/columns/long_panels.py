@@ -48,7 +48,7 @@ def with_fields_as_columns(table: RawTable) -> RawTable:
     if sum(map(len, cells.values())) < len(table.lines) or len(first_rows) == len(table.lines):
         return table  # rows repeat, which is reported later, or no row has two fields
     rows = list(first_rows.values())
-    columns = [replace(column, cells=[column.cells[row] for row in rows]) for column in labels]
+    columns = [column.of_rows(np.array(rows)) for column in labels]
     for position, (field, own) in enumerate(cells.items(), table.columns[-1].position + 1):
         name = as_text(field)
         columns.append(Column(position, name, (name,), [own.get(p, "") for p in first_rows]))

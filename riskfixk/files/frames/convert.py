@@ -31,9 +31,7 @@ def as_pandas(data: Any) -> Any:
         import pyarrow as pa
 
         data = pa.table(data).to_pandas()
-    if isinstance(data, pd.Series) and data.name == "":
-        return data.rename(None)
-    return data
+    return data.rename(None) if isinstance(data, pd.Series) and data.name == "" else data
 
 
 def as_numbers(column: "pd.Series[Any]", *, infinite: bool = False) -> "pd.Series[float]":
@@ -71,10 +69,8 @@ def letter_codes_as_nan(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
         column = frame.iloc[:, j]
         is_code = column.astype(str).isin(LETTER_CODES)
         numbers = pd.to_numeric(column.astype(str), errors="coerce")
-        if (
-            0 < is_code.sum() < numbers.count()
-            and (numbers.notna() | is_code | column.isna()).all()
-        ):
+        is_readable = numbers.notna() | is_code | column.isna()
+        if 0 < is_code.sum() < numbers.count() and is_readable.all():
             frame = frame.copy(deep=False)
             frame.isetitem(j, numbers.to_numpy(dtype=np.float64))
             letters = listed(map(quoted, column[is_code].unique()))
@@ -126,17 +122,13 @@ def date_column_of(frame: pd.DataFrame) -> Hashable | None:
     """Return the label of the one column that dates a frame's rows, or None."""
     table, positions = _candidates(frame)
     found = find_date_column(table) if positions else None
-    if found is None or found.joins:
-        return None
-    label: Hashable = frame.columns[positions[found.position]]
-    return label
+    return None if found is None or found.joins else frame.columns[positions[found.position]]
 
 
 def dated_by_its_columns(frame: pd.DataFrame) -> pd.DataFrame | None:
     """Move the dates from the columns to the index. Return None if no column holds them."""
     table, positions = _candidates(frame)
-    found = find_date_column(table) if positions else None
-    if found is None:
+    if not positions or (found := find_date_column(table)) is None:
         return None
     used = {positions[position] for position in found.positions}
     column = frame.iloc[:, positions[found.position]]

@@ -180,7 +180,9 @@ def wide_frame(data: Any, kind: str, remarks: Remarks) -> pd.DataFrame:
     if frame.shape[1] == 0:
         raise RiskfixkError(f"There are dates but no {kind}: add a column of them.")
     if frame.index.hasnans:
-        frame = _without_blank_rows(frame)
+        if frame[frame.index.isna()].select_dtypes("number").notna().to_numpy().any():
+            raise RiskfixkError("Some dates are missing: fill them in, or drop those rows.")
+        frame = frame[frame.index.notna()]
     if frame.index.has_duplicates or any(dtype.kind != "f" for dtype in frame.dtypes):
         frame = _one_column_each(frame, kind, remarks, repeats_its_index)
     return _on_common_days(_ascending(letter_codes_as_nan(frame, remarks), remarks), remarks)
@@ -253,13 +255,6 @@ def _without_date_columns(frame: pd.DataFrame, remarks: Remarks) -> pd.DataFrame
         return frame
     remarks.notes.append(f"Further dates were not read: {listed(frame.columns[further])}.")
     return frame.loc[:, ~further]
-
-
-def _without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    undated = np.asarray(frame.index.isna())
-    if frame[undated].select_dtypes("number").notna().to_numpy().any():
-        raise RiskfixkError("Some dates are missing: fill them in, or drop those rows.")
-    return frame[~undated]
 
 
 def _one_column_each(

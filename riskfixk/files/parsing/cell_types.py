@@ -189,6 +189,11 @@ def is_number(cell: Cell) -> bool:
     return numeral(cell) is not None if isinstance(cell, str) else not isinstance(cell, datetime)
 
 
+def is_nonzero(cell: Cell) -> bool:
+    """Tell whether a cell is a number other than zero."""
+    return any((numeral(as_text(cell)) or ())[:2])
+
+
 def is_date(cell: Cell) -> bool:
     """Tell whether a cell is spelled like a date."""
     if isinstance(cell, str):

@@ -118,9 +118,11 @@ def _reader(table: RawTable, cells: list[Cell]) -> Callable[[str], DateParts | N
     if size >= 1e8 or (numbers % 3600 == 0).all():
         # Some files change unit midway, so each cell's size shows its own. Near 1970 it cannot.
         near_1970 = numbers.min() < 1e8 or ((numbers > 8e9) & (numbers < 1e11)).any()
-        return partial(_of_epoch, unit=_epoch_unit(np.abs(numbers).max()) if near_1970 else None)
+        unit = _epoch_unit(np.abs(numbers).max()) if near_1970 else None
+        return partial(_of_count, to_seconds=lambda n: n / (unit or _epoch_unit(n)), offset=0)
     if ((numbers >= 10000) & (numbers < 60000)).all():
-        return partial(_of_serial, from_1904=table.dates_from_1904)
+        start = _DAYS_FROM_1904_TO_1970 if table.dates_from_1904 else _DAYS_FROM_1900_TO_1970
+        return partial(_of_count, to_seconds=lambda n: (n - start) * _DAY, offset=None)
     monthly = all(re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])", text) for text in whole)
     return partial(_of_digits, digits=8 if size >= 1e6 else 6, monthly=monthly)
 
@@ -143,21 +145,6 @@ def _epoch_unit(number: float) -> float:
     return next((unit for unit in (1, 1e3, 1e6) if abs(number) < 8e9 * unit), 1e9)
 
 
-def _of_epoch(text: str, unit: float | None) -> DateParts | None:
-    number = plain_number(text)
-    if number is None:
-        return date_parts(text)
-    return _of_seconds(number / (unit or _epoch_unit(number)), 0)
-
-
-def _of_serial(text: str, from_1904: bool) -> DateParts | None:
-    number = plain_number(text)
-    if number is None:
-        return date_parts(text)
-    start = _DAYS_FROM_1904_TO_1970 if from_1904 else _DAYS_FROM_1900_TO_1970
-    return _of_seconds((number - start) * _DAY, None)
-
-
 def _of_digits(text: str, digits: int, monthly: bool) -> DateParts | None:
     if not text.isdecimal() or not digits - 3 <= len(text) <= digits:
         return date_parts(text)
@@ -168,8 +155,13 @@ def _of_digits(text: str, digits: int, monthly: bool) -> DateParts | None:
     return DateParts(int(text[:2]), int(text[2:4]), int(text[4:]), orders)
 
 
-def _of_seconds(seconds: float, offset: int | None) -> DateParts | None:
-    if not abs(seconds) < 8e9:
+def _of_count(
+    text: str, to_seconds: Callable[[float], float], offset: int | None
+) -> DateParts | None:
+    """Read an epoch or a workbook's day number, given how it turns into seconds from 1970."""
+    if (number := plain_number(text)) is None:
+        return date_parts(text)
+    if not abs(seconds := to_seconds(number)) < 8e9:
         return None
     days, rest = divmod(round(seconds, 3), _DAY)
     day = date.fromordinal(date(1970, 1, 1).toordinal() + int(days))

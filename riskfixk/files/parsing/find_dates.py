@@ -25,6 +25,7 @@ _SMALLEST_NUMERIC_DATE = 10_000  # a spreadsheet's day number in 1927; below it,
 _FIRST_EPOCH = 1e8  # in seconds, 1973
 _FIRST_DAY_NUMBER, _LAST_DAY_NUMBER = 20_000, 60_000  # 1954 and 2064, where no header says dates
 _MONTHS = range(1, 13)
+_THREE_NUMBERS = re.compile(r"\D{0,3}\d+[^\d,]+\d\d?[^\d,]+\d+\D{0,3}")
 _ROWS_JUDGED = 200
 _ONE_WAY = 0.8  # of the steps; the rest may start a new month or the next asset
 
@@ -62,7 +63,7 @@ def count_of_periods(table: RawTable) -> tuple[Column, bool] | None:
 def warn_of_unread_dates(table: RawTable) -> None:
     """Point out a first column that seems to date the rows in a calendar that we do not know."""
     first = table.columns[0]
-    if first.share(_has_three_numbers) > 0.9:
+    if first.share(lambda cell: bool(_THREE_NUMBERS.fullmatch(as_text(cell)))) > 0.9:
         table.remarks.warnings.append(
             f"Column {quoted(first.title)} seems to hold dates, such as "
             f"{quoted(as_text(first.cells[0]))}, that could not be read. The rows were taken as "
@@ -70,19 +71,13 @@ def warn_of_unread_dates(table: RawTable) -> None:
         )
 
 
-def _has_three_numbers(cell: Cell) -> bool:
-    return bool(re.fullmatch(r"\D{0,3}\d+[^\d,]+\d\d?[^\d,]+\d+\D{0,3}", as_text(cell)))
-
-
 def _spelled_as_dates(table: RawTable) -> Column | None:
     ends = [*table.columns[:_COLUMNS_SEARCHED], *table.columns[_COLUMNS_SEARCHED:][-1:]]
     found = [column for column in ends if holds_dates(column)]
-    if not found:
-        return None
     # A date of download or expiry changes less often than the date of the row.
-    most = max(column.variety for column in found)
+    most = max((column.variety for column in found), default=0)
     found = [column for column in found if column.variety >= most / 2]
-    return max(found, key=lambda column: DATE.match(column.name))
+    return max(found, key=lambda column: DATE.match(column.name), default=None)
 
 
 def _is_part(column: Column, part: int) -> bool:

@@ -277,10 +277,7 @@ def table_of(grid: Grid, layout: RowLayout, options: ReadOptions, remarks: Remar
 def _blanked(cells: Sequence[Cell], absent: frozenset[str]) -> list[Cell]:
     """Empty the cells that the user says have no value. -99 also stands for -99.000."""
     codes = {plain_number(word) for word in absent} - {None}
-    return [
-        "" if as_text(cell) in absent or (codes and plain_number(cell) in codes) else cell
-        for cell in cells
-    ]
+    return ["" if as_text(c) in absent or plain_number(c) in codes else c for c in cells]
 
 
 def _upright(grid: Grid, remarks: Remarks) -> Grid:

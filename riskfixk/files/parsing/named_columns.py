@@ -1,7 +1,7 @@
 """A table as named columns of raw cells."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,11 @@ class Column:
     def title(self) -> str:
         """The name, or the position where there is none."""
         return self.name or str(self.position)
+
+    def of_rows(self, rows: Ints) -> "Column":
+        cells: Any = self.cells
+        taken = cells[rows] if isinstance(cells, np.ndarray) else [cells[i] for i in rows.tolist()]
+        return replace(self, cells=taken)
 
     def share(self, test: Callable[[Cell], bool]) -> float:
         """Return the share of cells with a value that pass a test, judged from a sample."""

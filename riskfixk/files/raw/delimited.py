@@ -2,7 +2,7 @@
 
 import csv
 import re
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 from riskfixk._messages import mend
 from riskfixk._text import quoted
@@ -47,24 +47,17 @@ def text_grid(data: bytes, options: ReadOptions, remarks: Remarks) -> Grid:
 
 def _check_limits(data: bytes, options: ReadOptions) -> None:
     """Count rows, columns and cells in the bytes. As objects they take many times the room."""
-    limits.check_shape(max(data.count(b"\n"), data.count(b"\r")), 1)
-    lines = rough_lines(data)
+    rows, lines = max(data.count(b"\n"), data.count(b"\r")), rough_lines(data)
+    limits.check_shape(rows, 1)
     first = list(islice(lines, _FIRST_LINES))
-    starts = [line[:_LINE_JUDGED] for line in first]
-    separator = options.delimiter or _find_separator(starts, options)
-    if separator in _SEPARATORS:  # a quick count comes first
-        limits.check_cells(data.count(separator.encode()))
-    rows = widest = cells = 0
-    for line in chain(first, lines):
-        if separator == " ":
-            width = len(line.split(None, limits.MAX_COLUMNS))
-        else:
-            width = line.count(separator) + 1
-        rows, cells = rows + 1, cells + width
-        if width > widest:
-            widest = width
-            limits.check_shape(1, widest)
-    limits.check_cells(cells if separator == " " else rows * widest)  # a title has many spaces
+    separator = options.delimiter or _find_separator([s[:_LINE_JUDGED] for s in first], options)
+    at = None if separator == " " else separator
+    widths = [len(line.split(at, limits.MAX_COLUMNS)) for line in first]
+    limits.check_shape(1, max(widths))
+    if at is None:
+        limits.check_cells(sum(widths) + sum(len(s.split(at, limits.MAX_COLUMNS)) for s in lines))
+    else:
+        limits.check_cells(rows + data.count(separator.encode()))
 
 
 def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
@@ -108,7 +101,7 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
     needed = max(_NEARLY_AS_COMMON * max(counts.values()), _FEWEST_LINES * len(bare), 1)
     mark = next((mark for mark, count in counts.items() if count >= needed), None)
-    is_spaced = sum(map(_has_number_after_space, sample)) > len(sample) / 2
+    is_spaced = sum(any(map(is_number, at_any_space(s)[1:])) for s in sample) > len(sample) / 2
     if mark is None:
         return " " if is_spaced else _ONE_COLUMN
     if mark == "," and is_spaced and _starts_with_spaced_date(sample[len(sample) // 2]):
@@ -123,10 +116,6 @@ def _has_spaces_for_tabs(line: str) -> bool:
     cells = [cell.strip() for cell in line.split("\t")]
     joined = [cell for cell in cells if not (is_one_value(cell) or is_number(cell))]
     return any(all(is_number(word) or is_date(word) for word in cell.split()) for cell in joined)
-
-
-def _has_number_after_space(line: str) -> bool:
-    return any(map(is_number, at_any_space(line)[1:]))
 
 
 def _starts_with_spaced_date(line: str) -> bool:

@@ -29,18 +29,17 @@ _BYTES_OF_AN_ACCENT = 1.5  # other scripts have longer runs of bytes outside ASC
 
 def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     """Return the text of a file, by the given encoding or else the one that it shows."""
-    chosen = encoding or _evident_encoding(data)
-    if chosen is None:
+    chosen = encoding or _marked_encoding(data)
+    if chosen is None and _decoded(data, "utf-8") is None:
         start = data[:_START_BYTES].decode("latin-1")
         if len(_CONTROLS.findall(start)) > _MOST_CONTROLS * len(start):
             raise RiskfixkError(_NOT_TEXT)
         _refuse_mixed(data)
         chosen = _guess_code_page(data)
-        remarks.notes.append(
-            f"The text was taken to be {chosen}. " + mend("If names look wrong, set `encoding`.")
-        )
+        fix = mend("If names look wrong, set `encoding`.")
+        remarks.notes.append(f"The text was taken to be {chosen}. " + fix)
     try:
-        text = data.decode(chosen).lstrip("\ufeff").rstrip("\x1a")
+        text = data.decode(chosen or "utf-8").lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise RiskfixkError(
             f"The text is not valid {chosen} at byte {getattr(error, 'start', 0):,}. "
@@ -55,10 +54,6 @@ def rough_lines(data: bytes) -> Iterator[str]:
     """Yield the lines one at a time, with their digits and separators right, if not their names."""
     encoding = _marked_encoding(data) or "latin-1"
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace", newline="")
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    return _marked_encoding(data) or ("utf-8" if _decoded(data, "utf-8") is not None else None)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -79,9 +74,8 @@ def _refuse_mixed(data: bytes) -> None:
     accents = len(re.findall("[\u00c0-\u017f]", text))
     if accents > 2 * text.count("\ufffd"):
         line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise RiskfixkError(
-            f"The file is UTF-8, but line {line} is not. Fix it, or set " + option("encoding") + "."
-        )
+        fix = mend("Fix it, or set `encoding`.")
+        raise RiskfixkError(f"The file is UTF-8, but line {line} is not. " + fix)
 
 
 def _guess_code_page(data: bytes) -> str:

@@ -15,6 +15,7 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
 MAX_ODS_BYTES = 150_000_000  # unpacked: it is held as a tree of XML, some ten times as large
 
+UNPACKED = "Unpacked, the file"
 _FIX = "Keep only the part you need."
 HEADING_NAME = "riskfixk"  # of the sheet and the Parquet key that describe a saved table
 

@@ -5,10 +5,9 @@ from typing import Any
 import pandas as pd
 
 from riskfixk.files.raw import limits
-from riskfixk.files.raw.limits import HEADING_NAME
+from riskfixk.files.raw.limits import HEADING_NAME, UNPACKED
 from riskfixk.files.raw.source import refusing_damage
 
-_UNPACKED = "Unpacked, the file"
 _ROOM_FOR_FORECASTS = 10  # times the limits, since they are not read cell by cell
 _TEXT_BYTES_A_ROW = 100  # ample for a forecast's names and status
 _ROWS_AT_ONCE = 65_536
@@ -63,7 +62,7 @@ def _frame_by_columns(file: Any) -> pd.DataFrame:
 def _check_limits(data: bytes, metadata: Any, room: int) -> None:
     limits.check_shape(metadata.num_rows, metadata.num_columns, room)
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-    limits.check_size(sum(g.total_byte_size for g in groups), _UNPACKED, room * limits.MAX_BYTES)
+    limits.check_size(sum(g.total_byte_size for g in groups), UNPACKED, room * limits.MAX_BYTES)
 
     text_limit = max(limits.MAX_BYTES, _TEXT_BYTES_A_ROW * metadata.num_rows)
     cells = text_bytes = 0
@@ -78,7 +77,7 @@ def _check_limits(data: bytes, metadata: Any, room: int) -> None:
         elif column.physical_type == "BYTE_ARRAY":
             by_prefix = any("DELTA" in name for chunk in chunks for name in chunk.encodings)
             text_bytes += _text_bytes(data, column.path, by_prefix, text_limit - text_bytes)
-        limits.check_size(text_bytes, _UNPACKED, text_limit)
+        limits.check_size(text_bytes, UNPACKED, text_limit)
 
 
 def _text_bytes(data: bytes, path: str, by_prefix: bool, enough: int) -> int:

@@ -22,7 +22,6 @@ Source = str | os.PathLike[str] | IO[bytes]
 Form = Literal["text", "json", "xlsx", "xls", "ods", "parquet", "stata"]
 
 _BLOCK_BYTES = 2**22
-_UNPACKED = "Unpacked, the file"
 _ZIP = b"PK\x03\x04"
 _SIGNATURES: dict[Form, bytes] = {
     "parquet": rb"PAR1",
@@ -61,16 +60,14 @@ def path_of(name: str | os.PathLike[str]) -> Path:
 def opened(source: Source) -> Iterator[Content]:
     """Yield the content of a source, and put its name before any error raised meanwhile."""
     path = None
-    if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "read"):
-            raise RiskfixkError(
-                f'Give a path, "-" or a file object, not a {type(source).__name__}.'
-            )
-        name = str(getattr(source, "name", "the stream"))
-    elif source == "-":
+    if isinstance(source, str) and source == "-":
         name = "standard input"
-    else:
+    elif isinstance(source, str | os.PathLike):
         name, path = os.fspath(source), path_of(source)
+    elif hasattr(source, "read"):
+        name = str(getattr(source, "name", "the stream"))
+    else:
+        raise RiskfixkError(f'Give a path, "-" or a file object, not a {type(source).__name__}.')
     caveats: list[str] = []
     try:
         data = _unpacked(_bytes_of(source))
@@ -97,7 +94,7 @@ def check_unpacked_size(data: bytes, limit: int | None = None) -> None:
     """Refuse a zip, such as a workbook, whose files are too large."""
     with _archive(data) as archive:
         # zipfile never returns more than the declared size, so a false one cannot get past this.
-        limits.check_size(sum(member.file_size for member in archive.infolist()), _UNPACKED, limit)
+        limits.check_size(sum(m.file_size for m in archive.infolist()), limits.UNPACKED, limit)
 
 
 def _bytes_of(source: Source) -> bytes:
@@ -132,7 +129,7 @@ def _drain(stream: IO[bytes] | IO[str] | gzip.GzipFile, packed: bool = False) ->
             is_limited = not starts_like_ours(data)
         whole.write(data)
         if is_limited:
-            limits.check_size(whole.tell(), _UNPACKED if packed else "The file")
+            limits.check_size(whole.tell(), limits.UNPACKED if packed else "The file")
     return whole.getvalue()
 
 

@@ -85,10 +85,8 @@ def split_at_spaces(lines: Sequence[str], header_line: int | None = None) -> lis
             continue
         is_comment = line.lstrip().startswith("#")
         names = _names_over(line, lines[of_data[0]], width)
-        if is_comment and (position != header or len(names) != width):
-            rows[position] = [line.strip()]
-        else:
-            rows[position] = names
+        names_columns = position == header and len(names) == width
+        rows[position] = [line.strip()] if is_comment and not names_columns else names
     # With one column of values, a header's extra words cannot give it to another asset.
     if header is not None and len(rows[header]) > width > 2:
         raise RiskfixkError(
@@ -121,11 +119,8 @@ def _start_of(line: str) -> tuple[bool, bool, bool] | None:
     if first is None or len(words) < 2 or words[0].startswith("#"):
         return None
     before, after = words[:first], words[first + 1 :]
-    return any(map(is_word, before)), is_date(words[first]), any(map(_is_name, after[:1]))
-
-
-def _is_name(word: str) -> bool:
-    return word[:1].isalpha() and is_word(word)
+    names_follow = any(word[:1].isalpha() and is_word(word) for word in after[:1])
+    return any(map(is_word, before)), is_date(words[first]), names_follow
 
 
 def _header_above(lines: Sequence[str], first: int, header_line: int | None) -> int | None:
@@ -154,9 +149,7 @@ def _split_alike(lines: Sequence[str], of_data: list[int], header: str | None) -
 
 
 def _rules(data: list[str]) -> Iterator[Rule]:
-    yield _at_wide_gaps
-    yield at_any_space
-    yield _with_time_apart
+    yield from (_at_wide_gaps, at_any_space, _with_time_apart)
     yield partial(_at_places, _aligned_places(data))
     if len({len(at_any_space(line)) for line in data}) > 1:
         yield _at_each_space
@@ -190,7 +183,7 @@ def _uneven_but_clear(data: list[str], of_data: list[int], header: str | None) -
     rows = [at_any_space(line) for line in data]
     counts = [_cells_before_remarks(row) for row in rows]
     usual = Counter(counts).most_common(1)[0][0]
-    if header is not None and len(at_any_space(header)) == max(counts) and lack_only_last(rows):
+    if header is not None and len(at_any_space(header)) == max(counts) and _lack_only_last(rows):
         return rows  # and the short ones get a warning, as in any table
     for position, count, row in zip(of_data, counts, rows, strict=True):
         if count > usual or len(row) < usual:
@@ -223,7 +216,7 @@ def _names_over(line: str, first_row: str, width: int) -> list[str]:
     return splits[-1]
 
 
-def lack_only_last(rows: list[list[str]]) -> bool:
+def _lack_only_last(rows: list[list[str]]) -> bool:
     """Judge by the places where a row is shorter than the one beside it.
 
     Prices show whose each number is. Returns do not, so they are believed only where the last

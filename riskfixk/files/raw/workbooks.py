@@ -18,7 +18,6 @@ from riskfixk.files.parsing.cell_types import Cell, Percentage, as_text, is_date
 from riskfixk.files.raw import limits
 from riskfixk.files.raw.delimited import resplit
 from riskfixk.files.raw.grid import Grid, Row, as_cell
-from riskfixk.files.raw.limits import check_shape
 from riskfixk.files.raw.source import check_unpacked_size, refusing_damage
 
 Place = tuple[int, int]  # a row and a column, from 0
@@ -42,27 +41,22 @@ class Worksheet:
 
     name: str
     visible: bool
+    dates_from_1904: bool
     cells: Callable[[], Iterable[PlacedCell]]
 
 
-@dataclass(frozen=True)
-class Workbook:
-    """The sheets of an open workbook."""
-
-    sheets: Sequence[Worksheet]
-    dates_from_1904: bool = False
-
-
 def sheet_grid(
-    book: Workbook, options: ReadOptions, remarks: Remarks, caveats: list[str], merit: Merit | None
+    book: list[Worksheet],
+    options: ReadOptions,
+    remarks: Remarks,
+    caveats: list[str],
+    merit: Merit | None,
 ) -> Grid:
     """Return the cells of the sheet that was asked for, or of the first that holds a table."""
-    if not book.sheets:
+    if not book:
         raise RiskfixkError("This workbook has no worksheet.")
-    if options.sheet is None:
-        candidates = [sheet for sheet in book.sheets if sheet.visible] or list(book.sheets)
-    else:
-        candidates = [_sheet_named(book.sheets, options.sheet)]
+    visible = [sheet for sheet in book if sheet.visible] or book
+    candidates = visible if options.sheet is None else [_sheet_named(book, options.sheet)]
     grids, formulas, sizes = {}, {}, {}
     for sheet in candidates:
         rows, formulas[sheet.name] = _laid_out(sheet.cells())
@@ -72,17 +66,16 @@ def sheet_grid(
             break
     name = max(sizes, key=lambda name: (merit(grids[name]) if merit else 0, sizes[name]))
 
-    if len(book.sheets) > 1:
-        others = listed(quoted(sheet.name) for sheet in book.sheets if sheet.name != name)
+    if len(book) > 1:
+        others = listed(quoted(sheet.name) for sheet in book if sheet.name != name)
         which = f"Read sheet {quoted(name)}. To read another ({others}), set " + option("sheet")
         # Sheets after the first table may hold other data, which the user should know about.
         some_unseen = len(grids) < len(candidates)
         (remarks.warnings if some_unseen else remarks.notes).append(which + ".")
     if formulas[name]:
-        warning = _about_formulas(formulas[name], grids[name].rows)
-        remarks.warnings.append(warning)
-        caveats.append(warning)
-    return replace(grids[name], dates_from_1904=book.dates_from_1904)
+        caveats.append(_about_formulas(formulas[name], grids[name].rows))
+        remarks.warnings.append(caveats[-1])
+    return replace(grids[name], dates_from_1904=book[0].dates_from_1904)
 
 
 def _laid_out(cells: Iterable[PlacedCell]) -> tuple[list[Row], list[Place]]:
@@ -92,7 +85,7 @@ def _laid_out(cells: Iterable[PlacedCell]) -> tuple[list[Row], list[Place]]:
     for row, column, cell in cells:
         if row >= len(rows) or column >= width:
             width = max(width, column + 1)
-            check_shape(max(row + 1, len(rows)), width)
+            limits.check_shape(max(row + 1, len(rows)), width)
             rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row] += [""] * (column + 1 - len(rows[row]))
         if cell is None:
@@ -113,11 +106,9 @@ def _rows_with_numbers(grid: Grid, formulas: list[Place]) -> int:
 
 
 def _sheet_named(sheets: Sequence[Worksheet], wanted: str | int) -> Worksheet:
-    exact = [sheet for sheet in sheets if sheet.name == wanted]
-    if isinstance(wanted, str):
-        in_any_case = [sheet for sheet in sheets if sheet.name.casefold() == wanted.casefold()]
-        if in_any_case:
-            return (exact or in_any_case)[0]
+    alike = [sheet for sheet in sheets if sheet.name.casefold() == str(wanted).casefold()]
+    if alike and isinstance(wanted, str):
+        return max(alike, key=lambda sheet: sheet.name == wanted)
     if str(wanted).isdecimal() and int(wanted) < len(sheets):
         return sheets[int(wanted)]
     names = listed((quoted(sheet.name) for sheet in sheets), 20)
@@ -150,17 +141,15 @@ def _span(rows: Sequence[Row], column: int, found: list[int]) -> str:
 
 
 @contextmanager
-def open_xlsx(data: bytes) -> Iterator[Workbook]:
+def open_xlsx(data: bytes) -> Iterator[list[Worksheet]]:
     """Yield the sheets of a workbook."""
     check_unpacked_size(data)
     with stored_values(data) as book:
-        sheets = [
-            Worksheet(
-                sheet.title, sheet.sheet_state == "visible", partial(_xlsx_cells, data, sheet)
-            )
+        from_1904, cells = book.epoch.year == 1904, partial(_xlsx_cells, data)
+        yield [
+            Worksheet(sheet.title, sheet.sheet_state == "visible", from_1904, partial(cells, sheet))
             for sheet in book.worksheets
         ]
-        yield Workbook(sheets, dates_from_1904=book.epoch.year == 1904)
 
 
 @contextmanager
@@ -180,7 +169,7 @@ def stored_values(data: bytes) -> Iterator[Any]:
 
 
 @lru_cache(maxsize=1024)
-def is_percent_format(number_format: str | None) -> bool:
+def _is_percent_format(number_format: str | None) -> bool:
     """Tell whether a number format shows 0.01 as 1%."""
     return "%" in _LITERALS.sub("", number_format or "")
 
@@ -194,7 +183,7 @@ def _xlsx_cells(data: bytes, sheet: Any) -> Iterator[PlacedCell]:
             column, value = cell.column - 1, cell.value
             if (row, column) in uncalculated:
                 yield row, column, None
-            elif type(value) in (int, float) and is_percent_format(cell.number_format):
+            elif type(value) in (int, float) and _is_percent_format(cell.number_format):
                 yield row, column, Percentage(value)
             elif (shown := as_cell(value)) != "":
                 yield row, column, shown
@@ -243,23 +232,18 @@ def _formulas(xml: bytes) -> Iterator[tuple[Place, str | None, bool]]:
 
 
 @contextmanager
-def open_xls(data: bytes) -> Iterator[Workbook]:
+def open_xls(data: bytes) -> Iterator[list[Worksheet]]:
     """Yield the sheets of a workbook."""
     import xlrd
 
     if _ENCRYPTED in data:
         raise RiskfixkError("This workbook has a password. Save it without one.")
-    with (
-        refusing_damage("workbook"),
-        xlrd.open_workbook(
-            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        ) as book,
-    ):
-        sheets = [
-            Worksheet(sheet.name, sheet.visibility == 0, partial(_xls_cells, sheet))
-            for sheet in book.sheets()
+    how = {"formatting_info": True, "ragged_rows": True, "logfile": io.StringIO()}
+    with refusing_damage("workbook"), xlrd.open_workbook(file_contents=data, **how) as book:
+        yield [
+            Worksheet(s.name, not s.visibility, book.datemode == 1, partial(_xls_cells, s))
+            for s in book.sheets()
         ]
-        yield Workbook(sheets, dates_from_1904=book.datemode == 1)
 
 
 def _xls_cells(sheet: Any) -> Iterator[PlacedCell]:
@@ -289,7 +273,7 @@ def _xls_value(cell: Any, book: Any) -> Cell:
         return as_cell(stamp.time() if cell.value < 1 else stamp)
     if cell.ctype == xlrd.XL_CELL_NUMBER:
         layout = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        if layout is not None and is_percent_format(layout.format_str):
+        if layout is not None and _is_percent_format(layout.format_str):
             return Percentage(cell.value)
         return as_cell(int(cell.value) if cell.value.is_integer() else cell.value)
     if cell.ctype == xlrd.XL_CELL_ERROR:  # the value is the error's number
@@ -300,19 +284,18 @@ def _xls_value(cell: Any, book: Any) -> Cell:
 
 
 @contextmanager
-def open_ods(data: bytes) -> Iterator[Workbook]:
+def open_ods(data: bytes) -> Iterator[list[Worksheet]]:
     """Yield the sheets of a spreadsheet."""
     from odfdo import Document
 
     check_unpacked_size(data, limits.MAX_ODS_BYTES)
     with refusing_damage("OpenDocument spreadsheet"):
         body = Document(io.BytesIO(data)).body
-        hidden = body.xpath(_HIDDEN_STYLES)
-        sheets = [
-            Worksheet(str(table.name), table.style not in hidden, partial(_ods_cells, table))
-            for table in body.tables
+        hidden, from_1904 = body.xpath(_HIDDEN_STYLES), bool(body.xpath(_FROM_1904))
+        yield [
+            Worksheet(str(t.name), t.style not in hidden, from_1904, partial(_ods_cells, t))
+            for t in body.tables
         ]
-        yield Workbook(sheets, dates_from_1904=bool(body.xpath(_FROM_1904)))
 
 
 def _ods_cells(table: Any) -> Iterator[PlacedCell]:

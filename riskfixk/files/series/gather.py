@@ -102,9 +102,7 @@ def _in_order(table: RawTable, asset: AssetRows, keep: str | None) -> AssetRows:
     if keep is None:
         table.remarks.warnings.append(f"Skipped {rows} with a repeated date and value ({days}).")
     else:
-        table.remarks.notes.append(
-            f"Kept the {keep} row of each date, and skipped {rows} ({days})."
-        )
+        table.remarks.notes.append(f"Kept the {keep} row of each date; skipped {rows} ({days}).")
     return asset.take(np.delete(np.arange(len(asset.rows)), repeats + (keep != "last")))
 
 
@@ -127,23 +125,14 @@ def _clash(table: RawTable, asset: AssetRows, clashes: Ints) -> RiskfixkError:
     )
 
 
-@dataclass(frozen=True)
-class Gathered:
-    """The assets, and the other numeric columns, such as their highs and lows."""
-
-    assets: list[AssetRows]
-    unread: list[Column]
-    sample: Sample
-
-
 def gather(
     table: RawTable,
     wanted: Sequence[str | int],
     kind: str | None,
     asset_column: str | int | None,
     repeated: str | None,
-) -> Gathered:
-    """Return the wanted assets, or all of them, each in order of time."""
+) -> tuple[list[AssetRows], list[Column], Sample]:
+    """Return the wanted assets, or all, in order of time, the other numbers, and their sample."""
     date_column = find_date_column(table)
     stamps = read_stamps(table, date_column) if date_column else None
     times = pd.DatetimeIndex(stamps.times) if stamps else None
@@ -172,11 +161,10 @@ def gather(
     if date_column and key is None and table.options.date_column is None:
         meanings = {column.meaning for column in chosen}
         alike = [column for column in numeric if column.meaning in meanings]
-        for column, own in _own_date_columns(table, alike, date_column).items():
-            if column in chosen:
-                own_stamps[column] = read_stamps(table, own)
+        dated = _own_date_columns(table, alike, date_column)
+        own_stamps |= {c: read_stamps(table, dated[c]) for c in chosen if c in dated}
     assets = _read(table, groups, own_stamps, repeated)
-    return Gathered(assets, [column for column in numeric if column not in chosen], sample)
+    return assets, [column for column in numeric if column not in chosen], sample
 
 
 def _read(
@@ -202,12 +190,10 @@ def _warn_of_changing_names(table: RawTable) -> None:
     for column in named:
         spelled = dict.fromkeys(tidy_name(as_text(cell)) for cell in column.coded[1])
         if 1 < len(spelled) <= len(column.cells) / 2 and not is_numeric(column):
-            names = listed(map(quoted, spelled), 3)
+            fix = "If they are different assets, set " + option("asset_column", column.title) + "."
             table.remarks.warnings.append(
-                f"Column {quoted(column.title)} changes ({names}), but the rows were read as "
-                "one series. If they are different assets, set "
-                + option("asset_column", column.title)
-                + "."
+                f"Column {quoted(column.title)} changes ({listed(map(quoted, spelled), 3)}), but "
+                "the rows were read as one series. " + fix
             )
 
 

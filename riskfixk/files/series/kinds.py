@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from riskfixk import units
 from riskfixk._messages import mend, option
 from riskfixk._text import listed, quoted
 from riskfixk._types import Floats
@@ -23,10 +24,9 @@ from riskfixk._vocabulary import (
 )
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.columns.behaviour import Behaviour, behaviour_of
-from riskfixk.files.parsing.cell_types import Cell, as_text, numeral
+from riskfixk.files.parsing.cell_types import as_text, is_nonzero
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.series.gather import AssetRows
-from riskfixk.files.series.suspect_data import LARGEST_TYPICAL_RETURN
 
 DESCRIPTIONS = {
     "prices": "prices",
@@ -67,15 +67,11 @@ def check_kind(kind: object) -> str | None:
 
 def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[str]:
     """Return the kind of each asset's values, or ask for it."""
-    has_signs = {asset.column: asset.numbers.percent for asset in assets}
-    series: dict[Column, list[Floats]] = {column: [] for column in has_signs}
+    series: dict[Column, list[AssetRows]] = {}
     for asset in assets:
-        series[asset.column].append(asset.values)
+        series.setdefault(asset.column, []).append(asset)
     in_panel = len(series) > 1 and any(column.meaning in NO_FIELD for column in series)
-    kinds = {
-        column: _infer_kind(column, values, has_signs[column], in_panel=in_panel)
-        for column, values in series.items()
-    }
+    kinds = {column: _infer_kind(own, in_panel) for column, own in series.items()}
     examples = {kind: column for column, kind in kinds.items()}
     if len(examples) > 1 and not set(examples).isdisjoint(["prices", *OWN_UNIT]):
         shown = " and ".join(f"{quoted(c.title)} like {kind}" for kind, c in examples.items())
@@ -100,18 +96,17 @@ def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[s
     return [kinds[asset.column] for asset in assets]
 
 
-def _infer_kind(
-    column: Column, series: Sequence[Floats], percent_signs: bool, *, in_panel: bool
-) -> str:
-    """Return the kind that a column's header and values agree on, or ask for it.
+def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
+    """Return the kind that the header and the values of the assets in one column agree on.
 
-    ``series`` holds the values of each asset under that header, in order of time.
     ``in_panel`` says that the assets go by their names, so that NET, LOG and PCT are names too.
     """
+    column, percent_signs = assets[0].column, assets[0].numbers.percent
+    series = [asset.values for asset in assets]
     is_name = in_panel and column.meaning not in (*PRICES, Meaning.RATE)
     meaning = Meaning.UNKNOWN if is_name else column.meaning
     labels = [label for label in column.labels if not (is_name and TICKER.fullmatch(label))]
-    header = " ".join(labels)
+    says_percent = any("%" in label or PERCENT.within(label) for label in labels)
     logs = column.name in labels and LOG.within(column.name)
     subject = f"Column {quoted(column.title)}"
     wanders = np.mean([_wanders(values) for values in series]) >= 0.5
@@ -134,7 +129,7 @@ def _infer_kind(
                 + mend("Set `kind=prices` or `kind=levels` or `kind=returns` or `kind=pnl`.")
             )
         is_rate = meaning is Meaning.RATE and np.median(series[0]) < 50  # unlike a High Yield index
-        if is_rate or percent_signs or _says_percent(header):
+        if is_rate or percent_signs or says_percent:
             raise RiskfixkError(f"{subject} seems to hold yields. " + _LEVELS_OR_PRICES)
         return "prices"
 
@@ -142,12 +137,11 @@ def _infer_kind(
     if percent_signs:
         return percent
     pooled = np.concatenate(series)
-    moves = np.abs(pooled[pooled != 0])
-    mostly_small = not len(moves) or np.median(moves) < LARGEST_TYPICAL_RETURN
+    mostly_small = units.typical_size(pooled) < units.LARGEST_TYPICAL_RETURN
     small = mostly_small and pooled.min() >= -1
-    if _says_percent(header) and not small:
+    if says_percent and not small:
         return percent
-    if small and not (_says_percent(header) or meaning is Meaning.CHANGE):
+    if small and not (says_percent or meaning is Meaning.CHANGE):
         return decimal
     or_a_code = f" If {pooled.min():g} stands for no value, set " + option("missing") + "."
     raise RiskfixkError(
@@ -159,22 +153,16 @@ def _infer_kind(
     )
 
 
-def _says_percent(header: str) -> bool:
-    return "%" in header or PERCENT.within(header)
-
-
 def _wanders(values: Floats) -> bool:
     """Tell levels, which stay near their last value, from changes, which scatter around zero."""
     if (values > 0).all():
-        return bool(np.median(values) > LARGEST_TYPICAL_RETURN) or _is_persistent(values)
+        return bool(np.median(values) > units.LARGEST_TYPICAL_RETURN) or _is_persistent(values)
     return _is_persistent(values) or bool((values > 0).mean() > 0.9 and np.median(values) > 1)
 
 
 def _is_persistent(values: Floats) -> bool:
-    if len(values) < 10:
-        return False
-    scale = np.abs(values).max() or 1.0
-    return bool(np.abs(np.diff(values / scale)).mean() < 0.25 * np.abs(values / scale).mean())
+    scaled = values / (np.abs(values).max() or 1.0)
+    return len(values) >= 10 and bool(np.abs(np.diff(scaled)).mean() < 0.25 * np.abs(scaled).mean())
 
 
 def _is_gross_return(values: Floats) -> bool:
@@ -198,7 +186,9 @@ def as_returns(values: Floats, kind: str, percent_signs: bool) -> Floats:
     return -values if kind == "losses" else values
 
 
-class _Evidence(Enum):
+class _Sign(Enum):
+    """What suggests that a series is a yield."""
+
     NONE = auto()
     QUOTED_SO = auto()  # small, with few decimals, as cheap shares are too
     SLIGHT = auto()  # named so but too high, or behaving so under a price's header
@@ -210,11 +200,11 @@ def _question_yields(table: RawTable, prices: Sequence[AssetRows], source: str) 
     names = [as_text(c.cells[0]) for c in table.columns if c.names_one_asset]
     about_yields = any(map(names_a_yield, [source, *table.titles, *names]))
     volumes = [column for column in table.columns if column.meaning is Meaning.OTHER]
-    traded = any(column.share(_is_nonzero) > 0.5 for column in volumes) if volumes else None
-    evidence = {quoted(asset.name): _evidence(asset, about_yields, traded) for asset in prices}
-    doubted = [name for name, sign in evidence.items() if sign is not _Evidence.NONE]
-    quoted_so = sum(sign is _Evidence.QUOTED_SO for sign in evidence.values())
-    if _Evidence.NAMED in evidence.values() or quoted_so > len(evidence) / 2:
+    traded = any(column.share(is_nonzero) > 0.5 for column in volumes) if volumes else None
+    signs = {quoted(asset.name): _sign(asset, about_yields, traded) for asset in prices}
+    doubted = [name for name, sign in signs.items() if sign is not _Sign.NONE]
+    quoted_so = sum(sign is _Sign.QUOTED_SO for sign in signs.values())
+    if _Sign.NAMED in signs.values() or quoted_so > len(signs) / 2:
         raise RiskfixkError(
             f"The values of {listed(doubted, 3)} may be yields or prices. " + _LEVELS_OR_PRICES
         )
@@ -225,35 +215,24 @@ def _question_yields(table: RawTable, prices: Sequence[AssetRows], source: str) 
         )
 
 
-def _is_nonzero(cell: Cell) -> bool:
-    found = numeral(as_text(cell))
-    return found is not None and bool(found.with_point or found.with_comma)
-
-
-def _evidence(asset: AssetRows, about_yields: bool, traded: bool | None) -> _Evidence:
+def _sign(asset: AssetRows, about_yields: bool, traded: bool | None) -> _Sign:
     """``traded`` says whether the file's volumes are above zero, and is None if it has none."""
     values, column = asset.values, asset.column
     median, headers = np.median(values), [asset.name, *column.labels]
     if median > _HIGHEST_MEDIAN:
         in_points = any(BASIS_POINTS.within(h) and not TICKER.fullmatch(h) for h in headers)
-        return _Evidence.SLIGHT if in_points else _Evidence.NONE
+        return _Sign.SLIGHT if in_points else _Sign.NONE
     is_small = median <= _USUAL_MEDIAN and np.abs(values).max() <= _USUAL_HIGHEST
     if about_yields or any(names_a_tenor(h) or names_a_yield(h) or "%" in h for h in headers):
-        return _Evidence.NAMED if median <= _USUAL_HIGHEST else _Evidence.SLIGHT
+        return _Sign.NAMED if median <= _USUAL_HIGHEST else _Sign.SLIGHT
     if any(map(names_a_rate, headers)):
-        return _Evidence.NAMED if is_small else _Evidence.SLIGHT
+        return _Sign.NAMED if is_small else _Sign.SLIGHT
     if not is_small:
-        return _Evidence.NONE
+        return _Sign.NONE
     if column.meaning in (*PRICES, Meaning.BAR):
         in_points = column.meaning is not Meaning.ADJUSTED and _moves_in_points(values)
-        return (
-            _Evidence.SLIGHT if in_points or _is_untraded_quote(values, traded) else _Evidence.NONE
-        )
-    return (
-        _Evidence.QUOTED_SO
-        if _has_decimals(values, 3) or _moves_in_points(values)
-        else _Evidence.NONE
-    )
+        return _Sign.SLIGHT if in_points or _is_untraded_quote(values, traded) else _Sign.NONE
+    return _Sign.QUOTED_SO if _has_decimals(values, 3) or _moves_in_points(values) else _Sign.NONE
 
 
 def _has_decimals(values: Floats, most: int) -> bool:

@@ -1,5 +1,6 @@
 """From a downloaded file to returns, with an account of what was read."""
 
+import io
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
@@ -20,13 +21,7 @@ from riskfixk.files.parsing.named_columns import RawTable
 from riskfixk.files.parsing.numbers import note_blanks
 from riskfixk.files.raw.source import Source, opened
 from riskfixk.files.series.gather import KEEP, AssetRows, gather, oldest_first, side_by_side
-from riskfixk.files.series.kinds import (
-    DESCRIPTIONS,
-    OWN_UNIT,
-    as_returns,
-    check_kind,
-    infer_kinds,
-)
+from riskfixk.files.series.kinds import DESCRIPTIONS, OWN_UNIT, as_returns, check_kind, infer_kinds
 from riskfixk.files.series.prices import OtherFields, check_last_price, positive, traded
 from riskfixk.files.series.suspect_data import (
     label,
@@ -206,14 +201,15 @@ def load_returns(
     ``with_bars`` also reads the ranges and the quoted prices. A caller that will use only some
     assets of a panel gets their suspect data in ``suspects``, and warns of those that matter.
     """
-    kind, wanted = check_kind(kind), _as_list(column)
+    kind, wanted = check_kind(kind), as_list(column)
     repeated = None if repeated is None else check_choice(repeated, "repeated", KEEP)
     with opened(source) as content:
         table = oldest_first(find_table(content, options))
         if asset_column is None and not any(map(table.matching, wanted)):
             table = with_fields_as_columns(table)
-        gathered = gather(table, wanted, kind, asset_column, repeated)
-        assets = _with_enough(table, gathered.assets, [1] * len(gathered.assets), bool(wanted))
+        assets, unread, sample = gather(table, wanted, kind, asset_column, repeated)
+        others = OtherFields(assets, unread, sample)
+        assets = _with_enough(table, assets, [1] * len(assets), bool(wanted))
         kinds = [kind] * len(assets) if kind else infer_kinds(table, assets, content.name)
         assets, returns, suspects = _converted(table, assets, kinds, skip_nonpositive)
         needed = [1 + (own in ("prices", "levels")) for own in kinds]
@@ -222,7 +218,7 @@ def load_returns(
         table.remarks.warnings += suspect_warnings(suspects)
         suspects = {}
     frame = side_by_side(assets, [returns[asset.name] for asset in assets])
-    data, others = _as_result(frame, assets[0]), OtherFields(gathered)
+    data = _as_result(frame, assets[0])
     if kinds[0] == "prices":
         data.attrs[schema.FROM_PRICES] = True
         for asset in [] if wanted else assets:
@@ -237,10 +233,10 @@ def load_returns(
     return replace(reading, ranges=ranges, prices=prices, suspects=suspects)
 
 
-def _as_list(column: Wanted) -> list[str | int]:
-    if isinstance(column, Iterable) and not isinstance(column, str):
-        return list(column)
-    return [] if column is None else [column]
+def as_list(given: Any) -> list[Any]:
+    """Return none, one or several as a list."""
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | io.IOBase)
+    return list(given) if is_several else [] if given is None else [given]
 
 
 def _with_enough(

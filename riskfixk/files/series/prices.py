@@ -1,6 +1,7 @@
 """Check an asset's prices, and read what its other columns add: ranges and quoted prices."""
 
 import re
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ from riskfixk._text import counted, listed, quoted
 from riskfixk._types import Bools, Floats
 from riskfixk._vocabulary import PRICES, Meaning
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.columns.behaviour import Behaviour
+from riskfixk.files.columns.behaviour import Behaviour, Sample
 from riskfixk.files.columns.fields import grouped_by_owner, high_and_low, owner_of, quoted_price
-from riskfixk.files.parsing.cell_types import as_text, is_missing, numeral
+from riskfixk.files.parsing.cell_types import as_text, is_nonzero
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.parsing.numbers import numbers_or_nan
-from riskfixk.files.series.gather import AssetRows, Gathered, side_by_side
+from riskfixk.files.series.gather import AssetRows, side_by_side
 from riskfixk.files.series.suspect_data import label
 
 _ROUNDING = 0.005  # by which a close may lie outside the day's range
@@ -51,8 +52,7 @@ def traded(table: RawTable, asset: AssetRows) -> AssetRows:
     bars = [c for c in table.columns if c.meaning is Meaning.BAR and c is not asset.column]
     untraded = (asset.values == 0) & (len(bars) > 1)
     for i in np.flatnonzero(untraded):
-        cells = [column.cells[asset.rows[i]] for column in bars]
-        untraded[i] = all(is_missing(c) or 0 in (numeral(as_text(c)) or ())[:2] for c in cells)
+        untraded[i] = not any(is_nonzero(column.cells[asset.rows[i]]) for column in bars)
     return _skip(table, asset, untraded, "of zero and no trading")
 
 
@@ -87,11 +87,11 @@ def _skip(table: RawTable, asset: AssetRows, unwanted: Bools, why: str) -> Asset
 class OtherFields:
     """Reads each further column once, and only when it is asked for."""
 
-    def __init__(self, gathered: Gathered) -> None:
-        self._sample = gathered.sample
-        self._numbers: dict[Column, Floats] = {}
-        self._bars: dict[Column, tuple[Column, Column] | None] = {}
-        self._siblings = _siblings(gathered)
+    def __init__(self, assets: list[AssetRows], unread: list[Column], sample: Sample) -> None:
+        self._sample = sample
+        self._siblings = _siblings(assets, unread)
+        self._numbers = cache(partial(numbers_or_nan, sample.table))
+        self._bars = cache(partial(high_and_low, sample))
 
     def ranges(self, assets: list[AssetRows]) -> pd.DataFrame | None:
         """Return log(high / low) of the assets that have them, NaN where missing or impossible."""
@@ -99,11 +99,9 @@ class OtherFields:
         return side_by_side(*zip(*found, strict=True)) if found else None
 
     def _ranges(self, asset: AssetRows) -> Floats | None:
-        column, siblings = asset.column, self._siblings[asset.column]
-        price = quoted_price(column, siblings)
-        if column not in self._bars:
-            self._bars[column] = high_and_low(self._sample, price, siblings)
-        if (bars := self._bars[column]) is None:
+        siblings = self._siblings[asset.column]
+        price = quoted_price(asset.column, siblings)
+        if (bars := self._bars(price, tuple(siblings))) is None:
             return None
         highs, lows, closes = (self._of(asset, field) for field in (*bars, price))
         possible = (lows > 0) & (highs >= lows)
@@ -153,20 +151,16 @@ class OtherFields:
             return [np.log1p(values[1:]), np.log1p(values[1:] / 100)]
 
     def _of(self, asset: AssetRows, column: Column) -> Floats:
-        if column is asset.column:
-            return asset.values
-        if column not in self._numbers:
-            self._numbers[column] = numbers_or_nan(self._sample.table, column)
-        return self._numbers[column][asset.rows]
+        return asset.values if column is asset.column else self._numbers(column)[asset.rows]
 
 
-def _siblings(gathered: Gathered) -> dict[Column, list[Column]]:
+def _siblings(assets: list[AssetRows], unread: list[Column]) -> dict[Column, list[Column]]:
     """Map each column that was read to the other fields of the same asset."""
-    read = list(dict.fromkeys(asset.column for asset in gathered.assets))
-    by_owner = grouped_by_owner(gathered.unread)
+    read = list(dict.fromkeys(asset.column for asset in assets))
+    by_owner = grouped_by_owner(unread)
     # The user may have chosen one asset of several, and the others' fields are not its own.
-    rivals = [c for c in gathered.unread if c.meaning is read[0].meaning and c.meaning in PRICES]
+    rivals = [c for c in unread if c.meaning is read[0].meaning and c.meaning in PRICES]
     is_alone = all(owner_of(rival) == owner_of(read[0]) for rival in rivals)
     if len(read) == 1 and (is_alone or not any(owner_of(read[0]))):
-        return {read[0]: gathered.unread}
+        return {read[0]: unread}
     return {column: by_owner.get(owner_of(column), []) for column in read}

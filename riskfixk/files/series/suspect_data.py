@@ -11,10 +11,7 @@ from riskfixk._messages import Message, joined, option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools, Floats
 from riskfixk.files.options import SuspectData
-
-# The median size of a daily return: below this in decimal for the wildest assets, and above it
-# in percent for all but pegs and bills.
-LARGEST_TYPICAL_RETURN = 0.04
+from riskfixk.units import LARGEST_TYPICAL_RETURN, typical_size
 
 _Keys: TypeAlias = "pd.Index[Any] | NDArray[Any]"  # the dates of rows, or their numbers
 
@@ -130,15 +127,9 @@ def _placeholders(values: Floats) -> list[float]:
     ]
 
 
-def _typical(values: Floats) -> float:
-    """Return the median size of the values that are not zero."""
-    sizes = np.abs(values[values != 0])
-    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 0.0
-
-
 def _in_decimal(values: Floats) -> Floats | None:
     """Return decimal or percent returns in decimal, and None for what can only be money."""
-    typical, lowest = _typical(values), values.min()
+    typical, lowest = typical_size(values), values.min()
     if typical < LARGEST_TYPICAL_RETURN and lowest >= -1:
         return values
     if typical < 100 * LARGEST_TYPICAL_RETURN and lowest >= -100:
@@ -161,7 +152,7 @@ def _jumps(returns: Floats, keys: _Keys, unit_is_known: bool) -> list[str]:
     if not len(returns) or np.expm1(-_JUMP) < returns.min() <= returns.max() < np.expm1(_JUMP):
         return []
     moves = np.log(np.maximum(1 + returns, 1e-300))
-    typical = _typical(moves)
+    typical = typical_size(moves)
     splits, others = [], []
     for i in np.flatnonzero(np.abs(moves) > max(_JUMP, _TIMES_TYPICAL * typical)).tolist():
         size, text = abs(moves[i]), f"{returns[i]:+.0%} on {label(keys, i)}"
@@ -194,12 +185,10 @@ def _gaps(keys: _Keys) -> list[str]:
     if steps.max() <= _LONG_GAP_DAYS:
         return []
     count = np.count_nonzero(steps > max(_LONG_GAP_DAYS, 3 * float(np.median(steps))))
-    if not count:
-        return []
     worst = int(steps.argmax())
     others = f", the longest of {count}" if count > 1 else ""
     span = f"from {label(keys, worst)} to {label(keys, worst + 1)}"
-    return [f"a gap of {steps[worst]:.0f} days {span}{others}"]
+    return [f"a gap of {steps[worst]:.0f} days {span}{others}"] if count else []
 
 
 def _stale_runs(returns: Floats, keys: _Keys, shortest: int) -> list[str]:
