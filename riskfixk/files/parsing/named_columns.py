@@ -58,8 +58,8 @@ class Column:
 
     def of_rows(self, rows: Ints) -> "Column":
         cells: Any = self.cells
-        taken = cells[rows] if isinstance(cells, np.ndarray) else [cells[i] for i in rows.tolist()]
-        return replace(self, cells=taken)
+        cells = cells[rows] if isinstance(cells, np.ndarray) else [cells[i] for i in rows.tolist()]
+        return replace(self, cells=cells)
 
     def share(self, test: Callable[[Cell], bool]) -> float:
         """Return the share of cells with a value that pass a test, judged from a sample."""
