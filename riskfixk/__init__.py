@@ -10,6 +10,7 @@ from riskfixk.errors import RiskfixkError, RiskfixkWarning
 
 if TYPE_CHECKING:
     from riskfixk.books import Book, book
+    from riskfixk.books.portfolio import portfolio
     from riskfixk.estimation import (
         Estimate,
         Fit,
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     )
     from riskfixk.forecasting import forecast, rolling
     from riskfixk.nightly import update
-    from riskfixk.portfolios.join import portfolio
     from riskfixk.reporting import plot_tail
     from riskfixk.validation import Backtest, backtest
 
@@ -80,7 +80,7 @@ _HOMES = {
     "files": ("read_forecasts", "read_ranges", "read_returns", "to_returns", "write_forecasts"),
     "forecasting": ("forecast", "rolling"),
     "nightly": ("update",),
-    "portfolios.join": ("portfolio",),
+    "books.portfolio": ("portfolio",),
     "reporting": ("plot_tail",),
 }
 

@@ -1,6 +1,8 @@
 """Checks of the arguments that several entry points share."""
 
+import math
 from collections.abc import Collection
+from decimal import Decimal
 from numbers import Integral, Real
 
 from riskfixk._messages import option
@@ -45,3 +47,17 @@ def check_choice(value: object, name: str, choices: Collection[str]) -> str:
         known = ", ".join(map(repr, choices))
         raise RiskfixkError(option(name, value) + f" is not known: choose from {known}.")
     return value.lower()
+
+
+def as_number(cell: object) -> float:
+    """Return NaN for anything but a finite number."""
+    if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+        return math.nan
+    return float(cell) if math.isfinite(cell) else math.nan
+
+
+def check_amount(amount: object, name: str) -> float:
+    """Return a positive amount of money as a float."""
+    if not (number := as_number(amount)) > 0:
+        raise RiskfixkError(option(name) + f" must be a positive amount, not {amount!r}.")
+    return number

@@ -9,8 +9,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "riskfixk"
 LAYERS = [
-    *("tails", "estimation", "volatility", "files", "portfolios", "horizons", "forecasting"),
-    *("validation", "books", "nightly", "reporting", "accessor", "datasets", "cli"),
+    *("tails", "estimation", "volatility", "instruments", "files", "forecasting", "market"),
+    *("scenarios", "validation", "books", "nightly", "reporting", "accessor", "datasets", "cli"),
 ]
 
 

@@ -7,23 +7,22 @@ from typing import Any
 import pandas as pd
 
 from riskfixk import schema
+from riskfixk._checks import check_amount
+from riskfixk._text import date_label
+from riskfixk.books.contributions import split, trade_table
 from riskfixk.books.dated import past_forecasts
-from riskfixk.books.episodes import check_covered, read_episodes
-from riskfixk.books.inputs.positions import (
-    Holdings,
-    Positions,
-    check_amount,
-    read_positions,
-    read_reference,
-)
-from riskfixk.books.inputs.snapshot import Snapshot
-from riskfixk.books.inputs.universe import Universe
-from riskfixk.books.joined import Forecaster
+from riskfixk.books.fund import Fund
+from riskfixk.books.holding import Positions, Valued
 from riskfixk.books.limits import check_rules_apply, limits_table, read_limits
+from riskfixk.books.positions import Holdings, read_positions, read_reference
 from riskfixk.books.result import Book
-from riskfixk.books.split import split, trade_table
+from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.stress import stress_table
-from riskfixk.errors import recording
+from riskfixk.books.total import BookModel
+from riskfixk.errors import RiskfixkError, recording
+from riskfixk.forecasting import Options, split_covariates
+from riskfixk.market.data import MarketData
+from riskfixk.scenarios.episodes import check_covered, read_episodes
 
 _BACKTEST_DAYS = 1000  # four years: ten exceptions are expected at 99%
 
@@ -125,39 +124,46 @@ def book(
     19453
     """
     with recording() as said:
-        universe = Universe.of(returns, kind, proxies)
-        options = {**schema.RECOMMENDED, **options, "horizon": horizon}
-        forecaster = Forecaster.of(levels, options, universe.kind)
-        held = read_positions(positions, universe, prices=prices, value=value, groups=groups)
-        nav = held.value if nav is None else check_amount(nav, "nav")
-        replays = read_episodes(episodes)
-        bounds = read_limits(
-            limits, forecaster, has_nav=bool(nav), has_reference=reference is not None
+        _, options = split_covariates(options)
+        keywords = {**schema.RECOMMENDED, "confidence": 0.95, **options, "horizon": horizon}
+        chosen = Options.of(levels, **keywords)
+        fund = Fund.of(
+            returns,
+            positions,
+            prices=prices,
+            value=value,
+            proxies=proxies,
+            kind=kind,
+            groups=groups,
         )
+        model, data = fund.model(chosen), fund.data.up_to(end)
+        nav = check_amount(nav, "nav") if nav is not None else value and float(value)
+        replays = read_episodes(episodes)
+        bounds = read_limits(limits, chosen, has_nav=bool(nav), has_reference=reference is not None)
 
         # Everything that can be refused is, before the work begins.
-        snapshot_of = partial(Snapshot.take, universe, needed=forecaster.needed, end=end)
-        today, traded, benchmark = snapshot_of(held), None, None
-        check_covered(replays, today.market)
-        check_rules_apply(bounds, forecaster.history(today.market).index)
+        today, traded, benchmark = fund.snapshot(chosen.needed, end), None, None
+        _check_something_held(today.positions)
+        check_covered(replays, today.history)
+        check_rules_apply(bounds, model.window(today.history).index)
         if trade is not None:
-            unit: dict[str, Any] = {"prices": held.prices, "value": held.value}
-            changes = read_positions(trade, universe, **unit, subject="trade")
-            traded = snapshot_of(today.as_positions(changes))
+            as_quantities = "quantity" in today.positions.rows and data.kind != "pnl"
+            changes, _ = read_positions(
+                trade, data, as_quantities=as_quantities, value=value, subject="trade"
+            )
+            traded = Snapshot.take(data, today.positions.plus(changes), chosen.needed)
         if nav is not None and any(limit.basis == "reference" for limit in bounds):
-            benchmark = snapshot_of(read_reference(reference, universe, nav))
+            benchmark = Snapshot.take(data, read_reference(reference, data, nav), chosen.needed)
 
-        if any(limit.horizon > 1 for limit in bounds):
-            total = forecaster.changed().total(today)  # the options of the paths are for the limits
-        else:
-            total = forecaster.total(today)
-        first = forecaster.first_only()
+        # With a limit over several days, the options of the paths may be meant for that alone.
+        total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
+        first = model.first_only()
         parts = split(today, total, first)
-        stress, gaps = stress_table(today, first.levels, first.horizon, replays)
-        change = trade_table(total, None if traded is None else first.total(traded))
-        checks = limits_table(bounds, forecaster, today, benchmark, nav)
-    positions_change = len(held.dates) > 1
-    past = held if positions_change else today.as_positions()
+        stress, gaps = stress_table(today, chosen.levels, chosen.horizon, replays)
+        change = trade_table(total, None if traded is None else traded.total(first))
+        checks = limits_table(bounds, model, today, benchmark, nav)
+    positions_change = len(fund.dates) > 1
+    past = (fund.positions, None) if positions_change else (today.positions.undated(), today.valued)
     return Book(
         total=total,
         contributions=parts.contributions,
@@ -171,20 +177,30 @@ def book(
         warnings=tuple(dict.fromkeys(said)),
         positions_change=positions_change,
         _past_forecasts=partial(
-            _past_of, universe, past, forecaster.changed(executor=None), today.market.index
+            _past_of, data, *past, model.changed(executor=None), today.history.index
         ),
     )
 
 
+def _check_something_held(positions: Positions) -> None:
+    if not len(positions.contracts):
+        when = f" of {date_label(positions.dates[0])}" if len(positions.dates) else ""
+        raise RiskfixkError(
+            f"Every amount in the positions{when} is zero, so there is no risk to measure."
+        )
+
+
 def _past_of(
-    universe: Universe,
+    data: MarketData,
     positions: Positions,
-    forecaster: Forecaster,
+    frozen: Valued | None,
+    model: BookModel,
     days: "pd.Index[Any]",
     start: object,
     **options: Any,
 ) -> pd.DataFrame:
-    forecaster = forecaster.changed(**{"confidence": None, **options})
+    model = model.changed(**{"confidence": None, **options})
     if start is None:
-        start = days[max(len(days) - _BACKTEST_DAYS - forecaster.horizon + 1, 0)]
-    return past_forecasts(universe.up_to(days[-1]), positions, forecaster, start, None)
+        start = days[max(len(days) - _BACKTEST_DAYS - model.options.horizon + 1, 0)]
+    data = data.up_to(days[-1])
+    return past_forecasts(data, positions, model, data.rows_between(start, None), frozen=frozen)

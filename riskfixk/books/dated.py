@@ -1,7 +1,7 @@
-"""Forecasts for positions that change: each day's from those held at the previous close."""
+"""A book's forecasts of past days: each from the positions held at the previous close."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -11,193 +11,212 @@ from riskfixk import schema
 from riskfixk._messages import option
 from riskfixk._text import counted, date_label
 from riskfixk._types import Floats, Ints
-from riskfixk.books.inputs.market import NAME_A_PROXY, Market, calendar_days
-from riskfixk.books.inputs.positions import Positions
-from riskfixk.books.inputs.universe import Universe
-from riskfixk.books.joined import (
+from riskfixk.books.holding import Holding, Positions, Valued
+from riskfixk.books.revaluation import revalue
+from riskfixk.books.total import (
     BOOK,
     BOOKS_AT_ONCE,
-    Forecaster,
-    JoinedPnL,
-    is_riskless,
+    BookModel,
+    Books,
+    Outlook,
     stacked,
     warn_of_table,
 )
-from riskfixk.books.stress import held_pnl
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import period_of
-from riskfixk.forecasting.assets import Period
+from riskfixk.forecasting import Period
+from riskfixk.market.calendar import Calendars
+from riskfixk.market.data import MarketData
+from riskfixk.market.factors import NAME_A_PROXY, History
+from riskfixk.scenarios.historical import Scenarios, held_for
 
 
 @dataclass
-class _Spell:
-    """Days in a row on which the book held the same money."""
+class _HoldingPeriod:
+    """Days in a row on which the book would gain the same in any scenario."""
 
-    money: Floats  # in every asset of the market
-    calendar: Ints  # the days on which some asset of the book trades
-    oldest: int  # this and the next two are places in that calendar
+    valued: Valued
+    book: Books  # as seen from the close before the first day
+    history: History  # on the book's trading days
     start: int
     stop: int
 
 
 def past_forecasts(
-    universe: Universe, positions: Positions, forecaster: Forecaster, start: object, end: object
+    data: MarketData,
+    positions: Positions,
+    model: BookModel,
+    wanted: range,
+    *,
+    frozen: Valued | None = None,
+    keep_flat: bool = False,
 ) -> pd.DataFrame:
-    """Return the forecast table of the book as it was held, with its hypothetical P&L."""
-    prices = positions.prices
-    if len(positions.dates) > 1 and prices is not None and prices.days is None:
+    """Return the forecast table of the book as it was held, with its hypothetical P&L.
+
+    A ``frozen`` book keeps the prices and terms of one close throughout. Days without risk are
+    left out, unless ``keep_flat``.
+    """
+    if len(positions.dates) > 1 and data.prices is not None and not data.has_past_prices:
         raise RiskfixkError(
             "Quantities that change need the prices of each day, not the latest alone: pass "
             + option("prices")
             + " as a table by date."
         )
-    rows = positions.rows[positions.rows["amount"] != 0]
-    market = universe.market(sorted(set(rows["asset"])))
-    walk = _Walk(market, positions, forecaster)
-    spells, tables, said = walk.spells(universe.rows_between(start, end)), [], []
-    while batch := list(islice(spells, BOOKS_AT_ONCE)):
-        table, messages = _forecast_spells(market, batch, forecaster)
+    whole = data.history(list(positions.contracts.factors))
+    walk = _Walk(Calendars(whole), model, frozen, keep_flat)
+    periods, tables, said = walk.periods(_days_held(positions, whole, wanted)), [], []
+    while batch := list(islice(periods, BOOKS_AT_ONCE)):
+        table, messages = _forecast_periods(batch, model)
         tables.append(table)
         said += messages
     if not tables:
         raise RiskfixkError(
-            f"The book has no day to forecast. A day needs {forecaster.needed:,} earlier returns "
-            "of all its assets, and positions with some risk that are dated before it. Pass more "
-            "history, or choose a smaller " + option("window") + "."
+            f"The book has no day to forecast. A day needs {model.options.needed:,} earlier "
+            "returns of all its assets, and positions with some risk that are dated before it. "
+            "Pass more history, or choose a smaller " + option("window") + "."
         )
-    table = stacked(tables, period=period_of(market.index))
-    table.attrs.pop(schema.DIAGNOSTICS_KEY, None)  # they are those of the numbered spells
+    table = stacked(tables, period=period_of(whole.index))
+    table.attrs.pop(schema.DIAGNOSTICS_KEY, None)  # they are those of the numbered periods
     warn_of_table(table, [*walk.left_out(), *said])
     return table
+
+
+def _days_held(
+    positions: Positions, whole: History, wanted: range
+) -> Iterator[tuple[Holding, range]]:
+    """Yield each date's holding, with the days that follow from it."""
+    starts = np.array([wanted.start])
+    if len(positions.dates):
+        if whole.dates is None:
+            raise RiskfixkError("Dated positions need dated returns: give the returns their dates.")
+        starts = whole.dates.searchsorted(positions.dates, "right").clip(wanted.start, wanted.stop)
+    stops = [*starts[1:], wanted.stop]
+    for holding, start, stop in zip(positions.holdings(), starts, stops, strict=True):
+        if start < stop:
+            yield holding, range(start, stop)
 
 
 @dataclass
 class _Walk:
     """Goes through the days, and remembers those that it leaves out."""
 
-    market: Market
-    positions: Positions
-    forecaster: Forecaster
-    flat_days: list[int] = field(default_factory=list)
+    calendars: Calendars
+    model: BookModel
+    frozen: Valued | None
+    keep_flat: bool
+    flat_days: list[object] = field(default_factory=list)
     young: set[int] = field(default_factory=set)
 
-    def spells(self, wanted: range) -> Iterator[_Spell]:
-        market, needed = self.market, self.forecaster.needed
-        dates, spell = calendar_days(market.index), None
-        largest = np.abs(market.moves).max(axis=1)
-        for amounts, days in self._snapshots(wanted):
-            held = np.flatnonzero(amounts)
-            if not len(held):
-                self.flat_days += days if spell else []
+    def periods(self, holdings: Iterable[tuple[Holding, range]]) -> Iterator[_HoldingPeriod]:
+        period = None
+        for holding, days in holdings:
+            if not len(holding.contracts) and not self.keep_flat:
+                self.flat_days += list(self.calendars.whole.index[days]) if period else []
                 continue
-            calendar = np.flatnonzero(market.traded[held].any(axis=0))
-            shared_from = int(np.searchsorted(calendar, market.firsts[held].max()))
-            for day in days:
-                place = int(np.searchsorted(calendar, day))
-                if place - shared_from < needed and spell is None:  # the first window is filling
-                    if place >= needed:
-                        self.young.update(held[market.firsts[held] > calendar[place - needed]])
+            used = holding.contracts.used
+            calendar, history = self.calendars.of(used)
+            shared_from = int(history.firsts[used].max(initial=0))
+            self.calendars.whole.check_still_priced(used, days[-1])
+            for day in range(*calendar.searchsorted([days.start, days.stop])):
+                if day - shared_from < self.model.options.needed:
+                    self._too_young(history, used, day, has_begun=period is not None)
                     continue
-                market.check_still_priced(held, day)
-                if place - shared_from < needed:
-                    history = calendar[place - needed : place] if place >= needed else None
-                    market.check_old_enough(
-                        held, np.arange(day - needed, day) if history is None else history
-                    )
+                valued = self.frozen or holding.at(history, day - 1)
+                if period and _goes_on(period, valued, history, day):
+                    period.stop += 1
                     continue
-                if place == len(calendar) or calendar[place] != day:
+                window = history.on_days(slice(self.model.first_used(shared_from, day), day))
+                book = Outlook(valued.marks, window, self.model).books(valued.quantities)
+                if book.riskless[0] and not self.keep_flat:
+                    self.flat_days.append(history.index[day])
                     continue
-                close = None if dates is None else dates[calendar[place - 1]]
-                money = self.positions.in_money(market.assets, amounts, close)
-                if spell and spell.stop == place and np.array_equal(spell.money, money):
-                    spell.stop += 1
-                    continue
-                recent = money @ market.moves[:, calendar[place - needed] : day]
-                if is_riskless(recent, np.abs(money) @ largest):
-                    self.flat_days.append(day)
-                    continue
-                if spell:
-                    yield spell
-                oldest = self.forecaster.first_used(shared_from, place)
-                spell = _Spell(money, calendar, oldest, place, place + 1)
-        if spell:
-            yield spell
+                if period:
+                    yield period
+                period = _HoldingPeriod(valued, book, history, day, day + 1)
+        if period:
+            yield period
 
-    def _snapshots(self, wanted: range) -> Iterator[tuple[Floats, range]]:
-        """Yield the amount of each asset at each date, with the days that follow from it."""
-        rows, assets = self.positions.rows, pd.Index(self.market.assets)
-        rows = rows.assign(place=assets.get_indexer(pd.Index(rows["asset"])).clip(0))
-
-        def amounts(part: pd.DataFrame) -> Floats:
-            return np.bincount(part["place"], part["amount"], len(assets)).astype(float)
-
-        if "date" not in rows:
-            yield amounts(rows), wanted
-            return
-        dates = calendar_days(self.market.index)
-        if dates is None:
-            raise RiskfixkError("Dated positions need dated returns: give the returns their dates.")
-        starts = np.clip(
-            dates.searchsorted(self.positions.dates, "right"), wanted.start, wanted.stop
-        )
-        stops = [*starts[1:], wanted.stop]
-        for (_, part), start, stop in zip(rows.groupby("date"), starts, stops, strict=True):
-            if start < stop:
-                yield amounts(part), range(start, stop)
+    def _too_young(self, history: History, used: Ints, day: int, has_begun: bool) -> None:
+        """A day without a full window is refused, unless the first window is still filling."""
+        start = day - self.model.options.needed
+        if has_begun:
+            history.check_old_enough(used, start, day)
+        elif start >= 0:
+            self.young.update(used[history.firsts[used] > start])
 
     def left_out(self) -> Iterator[str]:
-        market = self.market
+        whole = self.calendars.whole
         if self.flat_days:
             yield (
                 f"The book has no risk on {counted(len(self.flat_days), 'day')}, the first being "
-                f"{date_label(market.index[self.flat_days[0]])}. They get no forecast."
+                f"{date_label(self.flat_days[0])}. They get no forecast."
             )
         if self.young:
-            names = market.named(np.array(sorted(self.young)), "from", market.firsts)
+            names = whole.named(np.array(sorted(self.young)), "from", whole.firsts)
             yield (
                 f"The forecasts start late, to give {names} a full window. To start earlier, let "
                 "an older asset stand in with " + NAME_A_PROXY + "."
             )
 
 
-def _forecast_spells(
-    market: Market, spells: list[_Spell], forecaster: Forecaster
+def _goes_on(period: _HoldingPeriod, valued: Valued, history: History, day: int) -> bool:
+    """Tell whether a day belongs to the period before it, and can be forecast with it."""
+    if period.history is not history or period.stop != day:
+        return False
+    if valued is period.valued:
+        return True
+    then, now = period.valued.marks, valued.marks
+    return (
+        then.contracts.all_plain
+        and np.array_equal(then.contracts.plain, now.contracts.plain)
+        and np.array_equal(period.valued.quantities * then.values, valued.quantities * now.values)
+    )
+
+
+def _forecast_periods(
+    periods: list[_HoldingPeriod], model: BookModel
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Forecast each spell from the P&L that its own positions would have had on earlier days.
+    """Forecast each period from the P&L that its own positions would have had on earlier days.
 
-    The spells are the columns of one frame, lined up so that each one's first day is day 0.
+    The periods are the rows of one array, lined up so that each one's first day is day 0.
     """
-    horizon = forecaster.horizon
-    before = max(spell.start - spell.oldest for spell in spells)
-    longest = max(spell.stop - spell.start for spell in spells)
-    pnl = np.full((len(spells), before + longest + horizon - 1), np.nan)
-    for row, spell in zip(pnl, spells, strict=True):
-        days = spell.calendar[spell.oldest : spell.stop + horizon - 1]
-        first = before - (spell.start - spell.oldest)
-        joined = spell.money @ market.moves[:, days[0] : days[-1] + 1]
-        row[first : first + len(days)] = joined[days - days[0]]
-    money = np.array([spell.money for spell in spells])
-    books = JoinedPnL(pnl, money.sum(axis=1), np.abs(money).sum(axis=1), np.zeros(len(spells)))
-    index = pd.RangeIndex(-before, pnl.shape[1] - before)
-    table, said = forecaster.run(books, index, period=Period(0, longest - 1, tomorrow=False))
+    horizon = model.options.horizon
+    before = max(period.book.pnl.shape[1] for period in periods)
+    longest = max(period.stop - period.start for period in periods)
+    lined_up = []
+    for period in periods:
+        row, later = np.full((1, before + longest + horizon - 1), np.nan), _pnl(period, horizon, 1)
+        row[0, before - period.book.pnl.shape[1] : before] = period.book.pnl
+        row[0, before : before + len(later)] = later
+        lined_up.append(replace(period.book, pnl=row))
+    index = pd.RangeIndex(-before, longest + horizon - 1)
+    days = Period(0, longest - 1, tomorrow=False)
+    table, said = model.forecast(Books.stacked(lined_up), index, days)
 
-    which = table["asset"].to_numpy(int)
-    starts, stops = np.array([(spell.start, spell.stop) for spell in spells]).T
-    places = starts[which] + table["date"].to_numpy(int)
-    kept = np.flatnonzero(places < stops[which])  # the later ones only complete a horizon
-    kept = kept[np.lexsort((places[kept], which[kept]))]
-    table, which, places = table.iloc[kept], which[kept], places[kept]
+    which, steps = table["asset"].to_numpy(), table["date"].to_numpy(int)
+    lengths = np.array([period.stop - period.start for period in periods])
+    kept = np.flatnonzero(steps < lengths[which])  # the later ones only complete a horizon
+    kept = kept[np.lexsort((steps[kept], which[kept]))]
+    places = (np.cumsum(lengths) - lengths)[which[kept]] + steps[kept]
 
-    days, closes = np.empty_like(places), np.empty_like(places)
-    realized = np.full(len(places), np.nan)
-    for number, spell in enumerate(spells):
-        rows = slice(*np.searchsorted(which, [number, number + 1]))
-        own = places[rows]
-        days[rows], closes[rows] = spell.calendar[own], spell.calendar[own - 1]
-        moves = market.moves[:, spell.calendar[spell.start : spell.stop + horizon - 1]]
-        outcomes = np.full(spell.stop - spell.start, np.nan)
-        if (known := moves.shape[1] - horizon + 1) > 0:
-            outcomes[:known] = held_pnl(moves, spell.money, horizon, market.compounds)
-        realized[rows] = outcomes[own - spell.start]
-    labels = {"date": market.index[days], "as_of": market.index[closes], "asset": BOOK}
-    return table.assign(**labels, realized=realized).reset_index(drop=True), said
+    dates = [period.history.index[period.start : period.stop] for period in periods]
+    closes = [period.history.index[period.start - 1 : period.stop - 1] for period in periods]
+    realized = np.full(lengths.sum(), np.nan)
+    for first, period in zip(np.cumsum(lengths) - lengths, periods, strict=True):
+        known = _pnl(period, horizon, horizon)
+        realized[first : first + len(known)] = known
+    table = table.iloc[kept].assign(
+        date=dates[0].append(dates[1:])[places],
+        as_of=closes[0].append(closes[1:])[places],
+        asset=BOOK,
+        realized=realized[places],
+    )
+    return table.reset_index(drop=True), said
+
+
+def _pnl(period: _HoldingPeriod, horizon: int, days: int) -> Floats:
+    """Return the P&L of the untouched positions over each run of days, to the last horizon."""
+    history, valued = period.history, period.valued
+    moves = history.moves[:, period.start : period.stop + horizon - 1]
+    changes = held_for(moves, history.shifts, days)
+    return revalue(valued.marks, Scenarios(changes)).of(valued.quantities)

@@ -13,11 +13,12 @@ import pandas as pd
 from riskfixk._checks import check_level
 from riskfixk._messages import option
 from riskfixk._text import listed, quoted
-from riskfixk.books.inputs.groups import one_or_several
-from riskfixk.books.inputs.snapshot import Snapshot
-from riskfixk.books.joined import Forecaster
+from riskfixk.books.groups import one_or_several
+from riskfixk.books.snapshot import Snapshot
+from riskfixk.books.total import BookModel
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import period_of
+from riskfixk.forecasting import Options
 from riskfixk.validation.basel import BASEL_LEVEL
 
 WITHIN, BREACH, UNKNOWN = "within", "breach", "unknown"
@@ -78,10 +79,10 @@ class Limit:
 
 
 def read_limits(
-    given: object, forecaster: Forecaster, *, has_nav: bool, has_reference: bool
+    given: object, options: Options, *, has_nav: bool, has_reference: bool
 ) -> list[Limit]:
     """Read limits such as "ucits", 250000, "5%", "2x" or "ES@97.5%=4%", and check their needs."""
-    levels, horizon = forecaster.levels, forecaster.horizon
+    levels, horizon = options.levels, options.horizon
     level = BASEL_LEVEL if BASEL_LEVEL in levels else max(levels)
     items = [] if given is None else one_or_several(given)
     limits = [_by_rule(item, has_reference) or _own(item, level, horizon) for item in items]
@@ -157,7 +158,7 @@ def check_rules_apply(limits: Sequence[Limit], history: "pd.Index[Any]") -> None
 
 def limits_table(
     limits: Sequence[Limit],
-    forecaster: Forecaster,
+    model: BookModel,
     today: Snapshot,
     reference: Snapshot | None,
     nav: float | None,
@@ -166,7 +167,7 @@ def limits_table(
 
     @cache
     def forecast(book: Snapshot, level: float, horizon: int) -> "pd.Series[Any]":
-        return forecaster.changed(levels=level, horizon=horizon).first_only().total(book).iloc[0]
+        return book.total(model.changed(levels=level, horizon=horizon).first_only()).iloc[0]
 
     rows = []
     for limit in limits:

@@ -9,11 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from riskfixk._messages import Message
 from riskfixk._text import counted
-from riskfixk._types import OK, Floats
-from riskfixk.books.episodes import Episode, why_not_covered
-from riskfixk.books.inputs.market import NAME_A_PROXY, Market, calendar_days
-from riskfixk.books.inputs.snapshot import Snapshot
+from riskfixk._types import OK
+from riskfixk.books.snapshot import Snapshot
 from riskfixk.errors import warn
+from riskfixk.market.calendar import rows_in_a_year
+from riskfixk.market.factors import NAME_A_PROXY
+from riskfixk.scenarios.episodes import Episode, why_not_covered
+from riskfixk.scenarios.historical import Scenarios, held_for, so_far
 from riskfixk.tails.base import Samples
 from riskfixk.tails.query import make_query
 from riskfixk.tails.registry import point_method
@@ -26,51 +28,35 @@ COLUMNS = (
     *("loss", "deepest_loss", "worst_day", "worst_day_loss", "worst_position", "status"),
 )
 
-_TRADING_YEAR, _CALENDAR_YEAR = 250, 365
-_ASSETS_AT_ONCE = 64  # their compounded returns stay in the processor's cache
-
 
 def stress_table(
     today: Snapshot, levels: Sequence[float], horizon: int, episodes: list[Episode]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for the worst year at each level and for each episode, and notes on gaps."""
-    market, money = today.market, today.money
-    rows, notes = _worst_years(market, money, levels, horizon)
+    history = today.history
+    rows, notes = _worst_years(today, levels, horizon)
     for episode in episodes:
         row = {"scenario": episode.name, "start": episode.first, "end": episode.last}
-        if why := why_not_covered(episode, market):
+        if why := why_not_covered(episode, history):
             notes.append(why)
-            if calendar_days(market.index) is not None:
+            if history.dates is not None:
                 rows.append(row | {"status": NOT_COVERED})
         else:
-            rows.append(row | _replay(market, money, episode))
+            rows.append(row | _replay(today, episode))
     return pd.DataFrame(rows, columns=list(COLUMNS)), notes
 
 
-def held_pnl(moves: Floats, money: Floats, horizon: int, compounds: bool) -> Floats:
-    """Return the P&L of holding the positions untouched through each run of ``horizon`` days."""
-    count = moves.shape[1] - horizon + 1
-    total = np.zeros(count)
-    for first in range(0, len(money), _ASSETS_AT_ONCE):
-        block = slice(first, first + _ASSETS_AT_ONCE)
-        gains = moves[block, :count]
-        for day in range(1, horizon):
-            move = moves[block, day : day + count]
-            gains = gains + move * (1 + gains) if compounds else gains + move
-        total += money[block] @ gains
-    return total
-
-
 def _worst_years(
-    market: Market, money: Floats, levels: Sequence[float], horizon: int
+    today: Snapshot, levels: Sequence[float], horizon: int
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    start, year = int(market.firsts.max()), _rows_in_a_year(market)
-    shared = len(market.index) - start
-    if len(young := np.flatnonzero(market.firsts > max(year // 10, 1))):
+    history = today.history
+    start, year = int(history.firsts.max()), rows_in_a_year(history.dates)
+    shared = len(history.index) - start
+    if len(young := np.flatnonzero(history.firsts > max(year // 10, 1))):
         warn(
             f"The stress tests and the backtest leave out the first {counted(start, 'day')} of "
-            f"the history, which {market.named(young, 'from', market.firsts)} cannot fill. To use "
-            "them, let an older asset stand in with " + NAME_A_PROXY + "."
+            f"the history, which {history.named(young, 'from', history.firsts)} cannot fill. To "
+            "use them, let an older asset stand in with " + NAME_A_PROXY + "."
         )
     if shared < year + horizon - 1:
         why = Message(
@@ -79,9 +65,10 @@ def _worst_years(
         )
         return [{"scenario": WORST_YEAR, "level": x, "status": NOT_COVERED} for x in levels], [why]
 
-    losses = -held_pnl(market.moves[:, start:], money, horizon, market.compounds)
-    days = calendar_days(market.index)
-    ends = (market.index if days is None else days)[start + horizon - 1 :]
+    changes = held_for(history.moves[:, start:], history.shifts, horizon)
+    losses = -today.revalue(Scenarios(changes)).of(today.quantities)
+    days = history.dates
+    ends = (history.index if days is None else days)[start + horizon - 1 :]
     years, historical = Samples(sliding_window_view(losses, year), year), point_method("empirical")
     rows = []
     for level in levels:
@@ -95,32 +82,19 @@ def _worst_years(
     return rows, []
 
 
-def _rows_in_a_year(market: Market) -> int:
-    """Return 250 for trading days, 365 for markets that never close, 52 for weeks, and so on."""
-    days = calendar_days(market.index)
-    if days is None or days[0] == days[-1]:
-        return _TRADING_YEAR
-    rate = (len(days) - 1) * 365.25 / (days[-1] - days[0]).days
-    for usual in (_TRADING_YEAR, _CALENDAR_YEAR):
-        if abs(rate / usual - 1) < 0.2:
-            return usual
-    return max(round(rate), 1)
-
-
-def _replay(market: Market, money: Floats, episode: Episode) -> dict[str, Any]:
+def _replay(today: Snapshot, episode: Episode) -> dict[str, Any]:
     """Buy today's positions at the close before the episode, and hold them to its end."""
-    days = calendar_days(market.index)
+    history, days = today.history, today.history.dates
     assert days is not None
     inside = (days >= episode.first) & (days <= episode.last)
-    moves = market.moves[:, inside]
-    gains = np.cumprod(1 + moves, axis=1) - 1 if market.compounds else np.cumsum(moves, axis=1)
-    losses, own_losses = 0.0 - money @ gains, -money * gains[:, -1]
+    pnl = today.revalue(Scenarios(so_far(history.moves[:, inside], history.shifts)))
+    losses, own_losses = 0.0 - pnl.of(today.quantities), -today.quantities * pnl.each(-1)
     daily = np.diff(losses, prepend=0.0)
     return {
         "loss": losses[-1],
         "deepest_loss": max(losses.max(), 0.0),
         "worst_day": days[inside][int(daily.argmax())],
         "worst_day_loss": daily.max(),
-        "worst_position": market.assets[own_losses.argmax()],
+        "worst_position": today.valued.marks.contracts.terms["asset"][own_losses.argmax()],
         "status": OK,
     }

@@ -11,12 +11,13 @@ import pandas as pd
 
 from riskfixk import datasets, files, schema
 from riskfixk._text import listed
+from riskfixk.books.portfolio import portfolio
 from riskfixk.cli.console import Console
 from riskfixk.cli.flags import number
 from riskfixk.cli.parser import as_flag, given, passed_to
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.series.kinds import OWN_UNIT
-from riskfixk.portfolios.join import match_assets, portfolio
+from riskfixk.market.names import match_assets
 from riskfixk.reporting.formats import PERCENT, Unit, day
 
 _Data = TypeVar("_Data")

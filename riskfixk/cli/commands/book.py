@@ -20,7 +20,7 @@ from riskfixk.cli.inputs import forecasting_options, warn_of_suspects
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, Unsplit, passed_to
 from riskfixk.errors import RiskfixkError
-from riskfixk.portfolios.join import match_assets
+from riskfixk.market.names import match_assets
 from riskfixk.reporting.book import MONEY, limit_sentence, overview, parts, table_parts
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.parts import Part

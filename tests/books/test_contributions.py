@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import riskfixk as rk
-from riskfixk.books.scenarios import quantile_weights
+from riskfixk.books.contributions import quantile_weights
 
 pytestmark = pytest.mark.filterwarnings("error::riskfixk.RiskfixkWarning")
 
@@ -94,7 +94,7 @@ def test_closing_and_trading_give_the_book_that_results(panel, held, horizon):
 def test_a_large_book_gives_its_parts_fewer_paths_and_says_so(panel, held, monkeypatch):
     options = {"window": 500, "horizon": 5, "confidence": None}
     full = rk.book(panel, held, **options)
-    monkeypatch.setattr("riskfixk.books.split._MANY_PARTS", 3)
+    monkeypatch.setattr("riskfixk.books.contributions._MANY_PARTS", 3)
     large, told = rk.book(panel, held, **options), rk.book(panel, held, paths=4096, **options)
     assert any("4,096 simulated paths" in note for note in large.notes)
     assert not any("simulated paths" in note for note in told.notes)
@@ -129,3 +129,15 @@ def test_a_split_that_rests_on_few_days_says_so(panel, held, historical):
     assert [note[:42] for note in notes if "rough" in note] == [
         "At 99% the split rests on the worst 2.5 of"
     ]
+
+
+def test_an_assets_steady_gain_lowers_its_contribution():
+    returns = pd.DataFrame(np.random.default_rng(3).normal(0, 0.01, (1000, 2)), columns=["A", "B"])
+    options = {"volatility": "none", "methods": "empirical", "mean": "constant"}
+    before, after = (
+        rk.book(returns + np.array([gain, 0]), {"A": 1, "B": 1}, 0.99, **options).contributions[
+            "ES"
+        ]
+        for gain in (0, 0.005)
+    )
+    assert_allclose(after - before, [-0.005, 0], atol=1e-12)

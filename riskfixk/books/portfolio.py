@@ -1,21 +1,27 @@
-"""One series for a portfolio of several assets."""
+"""One series for a portfolio of fixed weights, and the checks of weights and returns to join."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskfixk import schema
+from riskfixk import schema, units
 from riskfixk._messages import option
 from riskfixk._text import counted, listed, quoted
-from riskfixk._vocabulary import tidy_name
+from riskfixk._types import Bools
+from riskfixk._vocabulary import LOG
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import as_numbers, returns_frame, suspect_returns
-from riskfixk.files.market.suspect_data import label
-from riskfixk.portfolios.checks import doubts_about_returns, doubts_about_weights, refuse_prices
+from riskfixk.files.holdings.weights import USUAL_GROSS
+from riskfixk.files.series.suspect_data import label
+from riskfixk.market.calendar import days_per_row
+from riskfixk.market.factors import calendar_days
+from riskfixk.market.names import match_assets
+
+_FEWEST_GAPS = 8
 
 
 def portfolio(
@@ -70,10 +76,15 @@ def portfolio(
     reading = returns_frame(returns)
     held = _held(reading.data.columns, weights)
     panel = _as_floats(reading.data[list(held)])
-    refuse_prices(panel)
+    for name, column in panel.items():
+        units.refuse_prices(str(name), column.dropna().to_numpy())
     from_prices = bool(getattr(returns, "attrs", {}).get(schema.FROM_PRICES))
     warnings = [*reading.warnings, *doubts_about_weights(list(held.values()))]
-    warnings += doubts_about_returns(panel, in_money=value is not None)
+    warnings += doubts_about_returns(panel)
+    if value is not None:
+        series = {str(name): column.to_numpy() for name, column in panel.items()}
+        doubts = units.doubts_about_decimals(series, days_per_row(calendar_days(panel.index)))
+        warnings += [doubt + " " + option("value") + " needs decimal returns." for doubt in doubts]
     if not from_prices:  # or else they were examined as they were made
         warnings += suspect_returns(panel)
     for warning in warnings:
@@ -82,26 +93,6 @@ def portfolio(
     # Summed asset by asset, so that a day's result does not depend on the number of days.
     total = sum(panel[name].fillna(0.0).to_numpy() * weight for name, weight in held.items())
     return pd.Series(total * (value or 1.0), index=panel.index, name="portfolio", dtype=float)
-
-
-def match_assets(names: Iterable[Any], columns: Iterable[Any]) -> dict[Any, Any]:
-    """Map names to the columns that they stand for, and leave out those that match none.
-
-    A name that no column has exactly may differ from one in case, spaces or Unicode form.
-    """
-    exact: dict[str, Hashable] = {}
-    alike: dict[str, list[Hashable]] = {}
-    for column in columns:
-        exact[str(column)] = column
-        alike.setdefault(tidy_name(str(column)).casefold(), []).append(column)
-    matches = {}
-    for name in names:
-        found = alike.get(tidy_name(str(name)).casefold(), [])
-        if str(name) in exact:
-            matches[name] = exact[str(name)]
-        elif len(found) == 1:
-            matches[name] = found[0]
-    return matches
 
 
 def _is_finite(number: object) -> bool:
@@ -165,3 +156,52 @@ def _shared_span(panel: pd.DataFrame) -> pd.DataFrame:
             "They were held at their last price."
         )
     return panel
+
+
+def doubts_about_weights(weights: Sequence[float]) -> list[str]:
+    """Return a warning if the weights stand for more leverage than funds have."""
+    gross, net = float(np.abs(weights).sum()), float(np.sum(weights))
+    if gross <= USUAL_GROSS:
+        return []
+    return [
+        f"The weights add up to {net:.6g}, and hold {gross:,.0%} of the portfolio's value, long "
+        "and short together. If they are percentages, write 0.6 for 60%."
+    ]
+
+
+def doubts_about_returns(panel: pd.DataFrame) -> list[str]:
+    """Return a warning for each sign that these are not simple returns from each asset's prices."""
+    logs, lossy = [], []
+    for name, column in panel.items():
+        typical = column[column != 0].abs().median()
+        beyond_total_loss = column.min() < -1 and typical < units.LARGEST_TYPICAL_RETURN
+        if beyond_total_loss or (LOG.within(str(name)) and not str(name).isupper()):
+            logs.append(quoted(name))
+        if _lacks_days_after_gaps(column.notna().to_numpy(), panel.index):
+            lossy.append(quoted(name))
+    warnings: list[str] = []
+    if logs:
+        warnings.append(
+            f"{listed(logs)} may hold log returns, which do not add up across assets. "
+            "Pass np.expm1(returns)."
+        )
+    if lossy:
+        warnings.append(
+            f"The returns of {listed(lossy)} seem to be missing on the day after each closing, as "
+            "pct_change leaves them, so those moves count as zero. Use riskfixk.to_returns(prices)."
+        )
+    return warnings
+
+
+def _lacks_days_after_gaps(present: Bools, index: "pd.Index[pd.Timestamp]") -> bool:
+    """Recognize an asset that misses every Monday, or never misses a single day alone."""
+    rows = np.flatnonzero(present)
+    steps = np.diff(rows)
+    if not isinstance(index, pd.DatetimeIndex) or np.count_nonzero(steps > 1) < _FEWEST_GAPS:
+        return False
+    if np.median(steps) > 1:  # it is not quoted daily at all
+        return False
+    if (index.day_of_week < 5).all():
+        return not (steps == 2).any()
+    mondays, tuesdays = np.bincount(index.day_of_week[rows], minlength=2)[:2]
+    return bool(mondays < tuesdays / 10)

@@ -11,8 +11,8 @@ import pandas as pd
 from riskfixk._messages import advice, joined, option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._vocabulary import words
-from riskfixk.books.inputs.market import NAME_A_PROXY, Market, calendar_days
 from riskfixk.errors import RiskfixkError
+from riskfixk.market.factors import NAME_A_PROXY, History
 
 # The first and last day whose returns are replayed. Each ends at a low of the S&P 500, and starts
 # after the peak before it, except for 2008, which starts when Lehman Brothers failed.
@@ -96,16 +96,16 @@ def _period(day: object) -> pd.Period:
     raise RiskfixkError(f"{quoted(day)} is not a date for an episode: write it as 2020-03-16.")
 
 
-def check_covered(episodes: Sequence[Episode], market: Market) -> None:
+def check_covered(episodes: Sequence[Episode], history: History) -> None:
     """Refuse the episodes that were asked for and cannot be replayed, before the work begins."""
-    gaps = [why for e in episodes if e.asked_for and (why := why_not_covered(e, market))]
+    gaps = [why for e in episodes if e.asked_for and (why := why_not_covered(e, history))]
     if gaps:
         raise RiskfixkError(joined(" ", gaps))
 
 
-def why_not_covered(episode: Episode, market: Market) -> str:
+def why_not_covered(episode: Episode, history: History) -> str:
     """Return the reason and the way out, or nothing if the episode can be replayed."""
-    days = calendar_days(market.index)
+    days = history.dates
     if days is None:
         return f"The episode {episode} cannot be found in returns without dates: date them."
     inside = np.flatnonzero((days >= episode.first) & (days <= episode.last))
@@ -118,9 +118,9 @@ def why_not_covered(episode: Episode, market: Market) -> str:
             + option("episodes")
             + "."
         )
-    if len(young := np.flatnonzero(market.firsts > inside[0])):
+    if len(young := np.flatnonzero(history.firsts > inside[0])):
         return (
-            f"The episode {episode} is older than {market.named(young, 'from', market.firsts)}: "
+            f"The episode {episode} is older than {history.named(young, 'from', history.firsts)}: "
             "let an older asset stand in with " + NAME_A_PROXY + "."
         )
     return ""

@@ -120,7 +120,7 @@ def test_a_short_history_names_the_window(panel, held):
 def test_numbers_that_are_not_decimal_returns_are_refused(panel, prices, held, historical):
     for returns, words in (
         (100 * panel, 'below -100%.*kind="percent"'),
-        (prices, "look like prices"),
+        (prices, "looks like prices"),
         (without(panel, "B", 5, np.inf), '"B" .*infinite'),
         (panel.assign(B="x"), '"B" holds text'),
     ):

@@ -9,7 +9,7 @@ from riskfixk._messages import option
 from riskfixk._text import listed, quoted
 from riskfixk._vocabulary import Terms
 from riskfixk.errors import RiskfixkError, warn
-from riskfixk.portfolios.join import match_assets
+from riskfixk.market.names import match_assets
 
 UNGROUPED = "(no group)"
 

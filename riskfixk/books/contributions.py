@@ -1,6 +1,8 @@
-"""The tables that say where a book's risk comes from.
+"""Where a book's risk comes from.
 
-Its arrays have an axis for the part (a position or a group), the level and the measure.
+Each past day is one scenario, with every factor's move of that day at tomorrow's volatility. A
+position's part is its loss in the scenarios that make up the book's tail. Arrays have an axis for
+the part (a position or a group), the level and the measure.
 """
 
 from dataclasses import dataclass
@@ -8,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import betainc
 
 from riskfixk._messages import option
 from riskfixk._text import counted
 from riskfixk._types import Floats
-from riskfixk.books.inputs.snapshot import Snapshot
-from riskfixk.books.joined import Forecaster
-from riskfixk.books.parts import MEASURES, alone_and_without, figures_of_book
-from riskfixk.books.scenarios import Scenarios
+from riskfixk.books.revaluation import PnL
+from riskfixk.books.snapshot import Snapshot
+from riskfixk.books.total import MEASURES, BookModel
 
 _FEWEST_SCENARIOS = 5  # in the tail: with fewer, one day decides the split
 _MANY_PARTS = 250  # two full simulations for each take about two seconds
@@ -30,42 +32,43 @@ class Split:
     notes: list[str]
 
 
-def split(today: Snapshot, total: pd.DataFrame, forecaster: Forecaster) -> Split:
+def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     """Split the forecast ``total`` of a book among its positions and groups."""
-    rows, (levels, totals) = today.rows, _figures(total)
-    held, groupings = rows["position"].to_numpy(), list(rows.columns.drop(["asset", "position"]))
-    places = pd.Index(today.market.assets).get_indexer(pd.Index(rows["asset"]))
-    has_history = places >= 0  # the others are positions of zero
+    valued, groupings = today.valued, list(today.positions.groupings)
+    money, (levels, totals) = valued.marks.values, _figures(total)
+    rows = today.positions.rows[["asset", *groupings]].assign(position=today.by_row(money))
     groups, members = _groups(rows, groupings)
-    shape = len(rows), len(today.money)
-    positions = sparse.csr_array((held, (np.arange(len(rows)), places.clip(0))), shape=shape)
+    marks = valued.rows, valued.contract_of
+    positions = sparse.csr_array((valued.lots, marks), shape=(len(rows), len(money)))
     parts = sparse.csr_array(sparse.vstack([positions, members @ positions]))
 
-    scenarios = Scenarios(forecaster.scenarios(today.market), today.money)
-    marginals = np.empty((len(today.money), *totals.shape))
+    outlook = today.outlook(model)
+    per_unit = np.empty((len(money), *totals.shape))
     for (level, measure), amount in np.ndenumerate(totals):
-        name, at = MEASURES[measure], float(levels[level])
-        marginals[:, level, measure] = scenarios.marginals(name, at, float(amount))
-    contributions = (parts @ marginals.reshape(len(marginals), -1)).reshape(-1, *totals.shape)
+        weights = _WEIGHTS[MEASURES[measure]](outlook.filtered.rows.shape[1], float(levels[level]))
+        per_unit[:, level, measure] = _per_unit(outlook.filtered, today.quantities, weights, amount)
+    contributions = (parts @ per_unit.reshape(len(money), -1)).reshape(-1, *totals.shape)
 
-    whole, notes = totals, _thin_tails(levels, scenarios.returns.shape[1])
-    if _is_too_slow(forecaster, parts.shape[0]):
-        forecaster = forecaster.changed(paths=_FEW_PATHS)
-        whole = figures_of_book(forecaster, today)  # on the same paths, whose noise then cancels
+    whole, notes = totals, _thin_tails(levels, outlook.filtered.rows.shape[1])
+    if _is_too_slow(model, parts.shape[0]):
+        outlook = today.outlook(model.changed(paths=_FEW_PATHS))
+        whole = outlook.figures(today.quantities)[0]  # on the same paths, whose noise then cancels
         notes.append(
             f"In a book this large, the stand-alone and closing figures use {_FEW_PATHS:,} "
             "simulated paths. To give them as many as the total, set " + option("paths") + "."
         )
-    alone, without = alone_and_without(forecaster, today, parts)
+    without = outlook.figures(today.quantities, -parts)
     without[abs(parts).sum(axis=1) == 0] = whole
     figures = {
         "": contributions,
         "_share": contributions / np.where(np.isfinite(totals) & (totals != 0), totals, np.nan),
-        "_standalone": alone,
+        "_standalone": outlook.figures(np.zeros(len(money)), parts),
         "_closing": _difference(without, whole),
     }
     own = {suffix: values[: len(rows)] for suffix, values in figures.items()}
-    own["_marginal"] = np.where(has_history[:, None, None], marginals[places], np.nan)
+    own["_marginal"] = np.full((len(rows), *totals.shape), np.nan)
+    per_money = per_unit / np.where(money == 0, np.nan, money)[:, None, None]
+    own["_marginal"][valued.rows] = per_money[valued.contract_of]
     one_by_one = own["_standalone"].sum(axis=0)
     benefit = {"": totals, "_standalone": one_by_one, "_benefit": _difference(one_by_one, totals)}
     by_position = _by_part(rows[["asset", "position"]], levels, own)
@@ -77,10 +80,49 @@ def split(today: Snapshot, total: pd.DataFrame, forecaster: Forecaster) -> Split
     )
 
 
-def _is_too_slow(forecaster: Forecaster, parts: int) -> bool:
+def _per_unit(pnl: PnL, quantities: Floats, by_rank: Floats, total: float) -> Floats:
+    """Return each contract's risk for a quantity of one. Over the book they add up to ``total``.
+
+    The total comes from a fitted tail, and may span several days. Its difference from the
+    scenarios' own figure is shared out in proportion to each contract's loss beyond its mean.
+    Those add up to a positive amount even where the losses themselves do not.
+    """
+    if total == 0:
+        return np.zeros(len(quantities))
+    weights = np.empty(len(by_rank))
+    weights[np.argsort(pnl.of(quantities), kind="stable")] = by_rank
+    losses = -pnl.weighted(weights)
+    surprises = losses + pnl.weighted(np.full(len(weights), 1 / len(weights)))
+    gap = total - quantities @ losses
+    if not np.isfinite(gap) or not quantities @ surprises > 0:
+        return np.full(len(quantities), np.nan)
+    per_unit: Floats = losses + surprises * (gap / (quantities @ surprises))
+    return per_unit
+
+
+def shortfall_weights(count: int, level: float) -> Floats:
+    """Return the weights, worst scenario first, whose mean loss is the scenarios' own ES."""
+    mass = round(count * (1 - level), 9)
+    weights: Floats = np.clip(mass - np.arange(count), 0, 1) / mass
+    return weights
+
+
+def quantile_weights(count: int, level: float) -> Floats:
+    """Return Harrell and Davis's weights, worst scenario first.
+
+    They spread VaR over the neighbouring scenarios, since the split of a single one is noise.
+    """
+    edges = np.linspace(0, 1, count + 1)
+    weights: Floats = np.diff(betainc((count + 1) * (1 - level), (count + 1) * level, edges))
+    return weights
+
+
+_WEIGHTS = {"VaR": quantile_weights, "ES": shortfall_weights}
+
+
+def _is_too_slow(model: BookModel, parts: int) -> bool:
     """Tell whether to simulate fewer paths for each part. The user's own number always holds."""
-    is_default = forecaster.plans[0].horizon.simulated and forecaster.options["paths"] is None
-    return is_default and parts > _MANY_PARTS
+    return model.options.simulated and model.options.paths is None and parts > _MANY_PARTS
 
 
 def trade_table(total: pd.DataFrame, traded: pd.DataFrame | None) -> pd.DataFrame:

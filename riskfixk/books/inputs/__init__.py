@@ -1,1 +1,0 @@
-"""From what the user passed to checked positions, and the history of their assets."""

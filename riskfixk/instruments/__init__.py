@@ -1,0 +1,9 @@
+"""What a position can be: each instrument values its contracts from the levels of factors.
+
+To add one, write a file with an `Instrument` and enter it here.
+"""
+
+from riskfixk.instruments.base import Instrument
+from riskfixk.instruments.share import SHARE
+
+INSTRUMENTS: dict[str, Instrument] = {each.name: each for each in (SHARE,)}

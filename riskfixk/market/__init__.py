@@ -1,0 +1,1 @@
+"""The risk factors of a book: their levels and daily changes, on one calendar."""

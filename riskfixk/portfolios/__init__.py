@@ -1,1 +1,0 @@
-"""Several assets joined into one series."""
