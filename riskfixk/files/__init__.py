@@ -12,7 +12,7 @@ from riskfixk.files.options import Reading, ReadOptions, SuspectData
 from riskfixk.files.other_tables import load_losses, load_table, read_dates
 from riskfixk.files.saving.csv_format import csv_text
 from riskfixk.files.saving.forecasts import read_forecasts, write_forecasts
-from riskfixk.files.saving.json_format import json_text
+from riskfixk.files.saving.own_tables import json_text
 from riskfixk.files.saving.safe_writing import (
     check_output,
     check_room,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskfixk import schema
 from riskfixk.files.raw.source import refusing_damage
-from riskfixk.files.saving.parquet_format import parquet_bytes, read_parquet
+from riskfixk.files.saving.own_tables import parquet_bytes, read_parquet
 
 _TABLES = ("returns", "positions", "corrections")
 

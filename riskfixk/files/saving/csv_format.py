@@ -19,8 +19,7 @@ import pandas as pd
 from riskfixk import schema
 from riskfixk._text import terminal_text
 from riskfixk.files.parsing.dates import DATE_UNIT
-from riskfixk.files.raw.limits import check_shape
-from riskfixk.files.raw.own_files import starts_like_ours
+from riskfixk.files.raw.limits import check_shape, starts_like_ours
 from riskfixk.files.saving.metadata import Metadata
 from riskfixk.files.saving.values import restored, text_lines
 

@@ -1,16 +1,45 @@
-"""Read a table whose values can be taken as they stand, with nothing to tidy or to guess."""
+"""Our own tables as Parquet, JSON and workbooks, and back with nothing to tidy or to guess.
+
+The metadata is in Parquet's footer, in keys of the JSON, and on a last sheet of the workbook.
+"""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
 
 import pandas as pd
 
+from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import AUTOMATIC, ReadOptions
+from riskfixk.files.raw.limits import HEADING_NAME
+from riskfixk.files.raw.parquet import parquet_forecasts
 from riskfixk.files.raw.source import Content, refusing_damage
+from riskfixk.files.raw.workbooks import formulas_without_values, stored_values
 from riskfixk.files.saving.csv_format import metadata_beside, read_csv
-from riskfixk.files.saving.json_format import read_json
-from riskfixk.files.saving.metadata import forecast_types, with_attrs
-from riskfixk.files.saving.parquet_format import read_parquet
-from riskfixk.files.saving.xlsx_format import read_xlsx
+from riskfixk.files.saving.metadata import (
+    FORECASTS,
+    Meta,
+    Tables,
+    check_version,
+    forecast_types,
+    metadata_of,
+    table_from,
+    with_attrs,
+)
+from riskfixk.files.saving.values import plain_values, text_lines, type_name, type_named
 
 _MARKS_OF_OURS = {"date", "as_of", "asset", "method", "VaR", "status"}  # nobody else has them all
+_VALUES_AT_ONCE = 65_536  # a quarter faster than Arrow's 1,024
+_encode = json.JSONEncoder(allow_nan=False).encode
+EXCEL_ROWS = 1_048_576  # with the header
+
+_CELL_LENGTH = 4000  # Excel allows 32,767 characters, and one can be escaped to seven
+_DATE_WIDTH = 13
+_FIRST_SAFE_YEAR = "1901"  # Excel has no earlier dates, and takes 1900 for a leap year
+_NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def own_table(content: Content, options: ReadOptions, warnings: list[str]) -> pd.DataFrame | None:
@@ -39,3 +68,172 @@ def exact_table(content: Content, warnings: list[str]) -> pd.DataFrame | None:
     with refusing_damage("file of settings beside the table"):
         table = read_csv(content.data, forecast_types(metadata))
         return None if table is None else with_attrs(table, metadata)
+
+
+def parquet_bytes(name: str, table: pd.DataFrame, meta: Meta = None) -> bytes:
+    """Return one table as Parquet."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    metadata = json.dumps(metadata_of({name: table}, meta))
+    table = table.rename(columns=str)
+    table.attrs = {}
+    for key, column in table.items():
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            table[key] = column.astype(type_named(type_name(column.dtype)))
+        elif pd.api.types.infer_dtype(column).startswith("mixed"):  # a column has one type here
+            table[key] = column.map(str, na_action="ignore")
+    arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, HEADING_NAME: metadata})
+    # Looking for repeats among amounts takes half of the time, and finds none.
+    repeating = [str(key) for key, dtype in table.dtypes.items() if dtype.kind != "f"]
+    buffer = io.BytesIO()
+    pq.write_table(arrow, buffer, use_dictionary=repeating, write_batch_size=_VALUES_AT_ONCE)
+    return buffer.getvalue()
+
+
+def read_parquet(data: bytes) -> pd.DataFrame:
+    """Return the table in a Parquet file, ours or anybody's."""
+    table, stored = parquet_forecasts(data)
+    if stored is None:
+        return table
+    with refusing_damage("Parquet file"):
+        metadata = json.loads(stored)
+        check_version(metadata)
+        if FORECASTS in metadata["column_types"]:
+            # Parquet has no dates in whole seconds, and one kind of time zone.
+            for name, dtype in forecast_types(metadata).items():
+                if dtype.kind == "M" and name in table and table[name].dtype != dtype:
+                    table[name] = table[name].astype(dtype)
+        return with_attrs(table, metadata)
+
+
+def json_text(tables: Tables, meta: Meta = None) -> str:
+    """Return strict JSON, with each table as a list of records under its name."""
+    return json_bytes(tables, meta).decode()
+
+
+def json_bytes(tables: Tables, meta: Meta = None) -> bytes:
+    """Return `json_text` as it is saved."""
+    return b"".join(_pieces(tables, meta))
+
+
+def _pieces(tables: Tables, meta: Meta) -> Iterator[bytes]:
+    metadata = metadata_of(tables, meta)
+    types = metadata.pop("column_types")
+    yield b"{\n"
+    for key, value in metadata.items():
+        if key not in tables:
+            yield f"  {_encode(key)}: {_encode(value)},\n".encode()
+    for name, table in tables.items():
+        yield f"  {_encode(name)}: [".encode()
+        if not table.empty:
+            first, *others = (f"{_encode(column)}: " for column in types[name])
+            around = [",\n    {" + first, *(", " + key for key in others), "}"]
+            records = text_lines(table, _encode, around)
+            yield next(records).removeprefix(b",")
+            yield from records
+        yield b"\n  ],\n"
+    yield f'  "column_types": {_encode(types)}\n}}\n'.encode()
+
+
+def read_json(data: bytes) -> pd.DataFrame:
+    """Return the forecasts in our JSON."""
+    with refusing_damage("JSON file"):
+        document = json.loads(data)
+        if not isinstance(document, dict) or "format_version" not in document:
+            raise RiskfixkError(
+                "This JSON was not written by riskfixk. Save the table as CSV, xlsx or Parquet."
+            )
+        names = list(forecast_types(document))
+        records = document.pop(FORECASTS)
+        columns = {name: [record[name] for record in records] for name in names}
+        del records  # they take several times the room of the table
+        return table_from(columns, document)
+
+
+def xlsx_bytes(tables: Tables, meta: Meta = None) -> bytes:
+    """Return a workbook with a sheet for each table."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    metadata = json.dumps(metadata_of(tables, meta))
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for position, key in enumerate(table.columns, 1):
+            width = max(_DATE_WIDTH, len(str(key)) + 2)
+            sheet.column_dimensions[get_column_letter(position)].width = width
+        sheet.append([_cell(sheet, str(key)) for key in table.columns])
+        for row in zip(*(_values(column) for _, column in table.items()), strict=True):
+            sheet.append([_cell(sheet, value) for value in row])
+    sheet = book.create_sheet(HEADING_NAME)
+    for start in range(0, len(metadata), _CELL_LENGTH):
+        sheet.append([_cell(sheet, metadata[start : start + _CELL_LENGTH])])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def _values(column: "pd.Series[Any]") -> list[Any]:
+    """Whole days become Excel's dates. It has no zones or early years, so those stay text."""
+    values = plain_values(column)
+    if column.dtype.kind == "M" and all(_is_excel_day(value) for value in values if value):
+        return [date.fromisoformat(value) if value else None for value in values]
+    return values
+
+
+def _is_excel_day(text: str) -> bool:
+    return len(text) == len("2024-01-31") and text > _FIRST_SAFE_YEAR
+
+
+def _cell(sheet: Any, value: object) -> object:
+    from openpyxl.cell import WriteOnlyCell
+
+    if value is None or isinstance(value, int | date):
+        return value
+    if isinstance(value, float):
+        cell = WriteOnlyCell(sheet, repr(value))  # openpyxl itself would round to 16 digits
+        cell.data_type = "n"
+    else:
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub(lambda c: f"_x{ord(c[0]):04X}_", str(value)))
+        cell.data_type = "s"  # never a formula or an error code
+    return cell
+
+
+def read_xlsx(data: bytes) -> pd.DataFrame | None:
+    """Return the forecasts in our workbook, or None for one that must be read as anybody's."""
+    with stored_values(data) as book:
+        if HEADING_NAME not in book.sheetnames:
+            return None
+        text = "".join(str(row[0]) for row in _rows(book[HEADING_NAME]))
+        if not text.startswith('{"format_version"'):
+            return None
+        metadata = json.loads(text)
+        forecast_types(metadata)
+        if FORECASTS not in book.sheetnames:
+            raise RiskfixkError(f'The sheet "{FORECASTS}" was renamed or removed. Put it back.')
+        if formulas_without_values(data, FORECASTS):
+            return None  # the general reader names them
+        header, *rows = _rows(book[FORECASTS])
+        columns = {
+            name: [row[position] if position < len(row) else None for row in rows]
+            for position, name in enumerate(header)
+            if name is not None
+        }
+        return table_from(columns, metadata)
+
+
+def _rows(sheet: Any) -> list[list[Any]]:
+    """Return the rows that are not empty, each as far as its last value."""
+    from openpyxl.utils.escape import unescape
+
+    rows = []
+    for values in sheet.iter_rows(values_only=True):
+        row = [unescape(value) if isinstance(value, str) else value for value in values]
+        while row and row[-1] is None:
+            row.pop()
+        if row:
+            rows.append(row)
+    return rows

@@ -12,13 +12,11 @@ from riskfixk._storage import atomic_path
 from riskfixk._text import terminal_text
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files.raw import limits
-from riskfixk.files.raw.own_files import starts_like_ours
+from riskfixk.files.raw.limits import starts_like_ours
 from riskfixk.files.raw.source import path_of
-from riskfixk.files.saving import xlsx_format
 from riskfixk.files.saving.csv_format import csv_bytes, side_file_bytes, side_file_of
-from riskfixk.files.saving.json_format import json_bytes
 from riskfixk.files.saving.metadata import FORECASTS, Meta, Tables, metadata_of, own_attrs
-from riskfixk.files.saving.parquet_format import parquet_bytes
+from riskfixk.files.saving.own_tables import EXCEL_ROWS, json_bytes, parquet_bytes, xlsx_bytes
 
 Target = str | os.PathLike[str]
 
@@ -66,10 +64,10 @@ def check_room(path: Target, rows: int, format: str | None = None) -> str:
     format = format or Path(path).suffix.lower().lstrip(".")
     if format not in _FORMATS:
         raise _unwritable(path, "the format is unknown. End the name in ." + ", .".join(_FORMATS))
-    if format == "xlsx" and rows >= xlsx_format.EXCEL_ROWS:
+    if format == "xlsx" and rows >= EXCEL_ROWS:
         raise _unwritable(
             path,
-            f"the table has {rows:,} rows, and a worksheet holds {xlsx_format.EXCEL_ROWS - 1:,} "
+            f"the table has {rows:,} rows, and a worksheet holds {EXCEL_ROWS - 1:,} "
             "at most. Write Parquet or CSV",
         )
     return format
@@ -91,7 +89,7 @@ def write_tables(
     if format == "parquet":
         _write(parquet_bytes(name, first, meta), path, target)
     elif format == "xlsx":
-        _write(xlsx_format.xlsx_bytes(tables, meta), path, target)
+        _write(xlsx_bytes(tables, meta), path, target)
     elif format == "json":
         _write(json_bytes(tables, meta), path, target)
     elif name == FORECASTS and not _is_stream(target):

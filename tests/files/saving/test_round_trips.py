@@ -11,7 +11,7 @@ import pytest
 
 import riskfixk as rk
 from riskfixk.files import csv_text, json_text
-from riskfixk.files.saving import xlsx_format
+from riskfixk.files.saving import safe_writing
 from riskfixk.files.saving.safe_writing import check_room
 
 SUFFIXES = ["csv", "json", "parquet", "xlsx"]
@@ -149,6 +149,6 @@ def test_the_rows_of_a_worksheet_can_be_checked_before_the_work(tmp_path, monkey
     assert check_room("f.csv", 10**9) == "csv"
     with pytest.raises(rk.RiskfixkError, match="1,048,576 rows, and a worksheet holds 1,048,575"):
         check_room("f.xlsx", 1_048_576)
-    monkeypatch.setattr(xlsx_format, "EXCEL_ROWS", 5)
+    monkeypatch.setattr(safe_writing, "EXCEL_ROWS", 5)
     with pytest.raises(rk.RiskfixkError, match="Write Parquet or CSV"):
         rk.write_forecasts(table_on(DAYS), tmp_path / "f.xlsx")
