@@ -1,5 +1,6 @@
 """Joins the volatility filter and the tail methods into the forecast table."""
 
+from riskfixk.forecasting.across_k import forecast_across_k
 from riskfixk.forecasting.api import count_rows, forecast, read_call, rolling, rolling_in_batches
 from riskfixk.forecasting.covariates import split_covariates
 from riskfixk.forecasting.old import forecast_quietly, latest_residuals
@@ -21,6 +22,7 @@ __all__ = [
     "count_rows",
     "filter_latest",
     "forecast",
+    "forecast_across_k",
     "forecast_panel",
     "forecast_quietly",
     "latest_residuals",

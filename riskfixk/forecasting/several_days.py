@@ -1,16 +1,27 @@
-"""Carry a block's one-day rows on to a horizon of several days."""
+"""Carry one-day rows on to several days: by root time, or by filtered historical simulation.
+
+Every day and asset share the random numbers. Three things make a few thousand paths enough.
+They are quasi-random. Their first coordinate
+decides how bad the whole horizon is. And bad horizons are drawn more often than they happen,
+with weights to make up for it. Independent batches of paths measure the error that remains.
+"""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from riskfixk._types import Floats, Ints
-from riskfixk.forecasting import paths
 from riskfixk.forecasting.one_day import Rows
-from riskfixk.forecasting.options import Plan
+from riskfixk.forecasting.options import Options, Plan
 from riskfixk.schema import INTERVAL_COLUMNS, is_exception
 from riskfixk.tails.base import Samples
 from riskfixk.tails.far_tail import far_tail
+from riskfixk.tails.numerics.gpd_formulas import growth
 from riskfixk.tails.registry import point_method
-from riskfixk.units import as_sum
+from riskfixk.units import accumulate, as_sum
+from riskfixk.volatility.benchmark import pulled_in
 from riskfixk.volatility.blocks import Filtered
 from riskfixk.volatility.safety import LOWEST_BOUNDED_LEVEL
 
@@ -20,6 +31,59 @@ _REFERENCE_LEVEL = 0.99  # settles the default k, so that no level depends on th
 # How far a simulated VaR may stand from root time, as a factor either way.
 _ORDINARY, _WITH_OUTLANDISH_MOVE = 3.0, 1.8
 _MEAN_TO_MEDIAN = 0.1  # in deviations: an allowance for the mean, which a horizon multiplies
+
+_BATCHES = 16
+
+# The sum of a path's normal scores, scaled to variance one, is drawn from this normal instead.
+# It is wider than the true one, so no weight is large.
+_SHIFT, _SPREAD = -1.5, 1.4
+
+# The tail is cut into cells of geometrically falling probability, down to this share of it.
+_TAIL_CELLS = 512
+_RAREST = 1e-6
+
+# The density at VaR is read off between tail probabilities this factor apart on each side.
+_NEIGHBOURHOOD = 1.25
+
+_CLEAR = 3.5  # standard errors from zero, below which an estimate is in doubt
+# Of a mean that is in doubt. With none of it, ten-day VaR of long positions is too high.
+_KEPT_SHARE = 0.75
+
+
+@dataclass(frozen=True)
+class SimulatedLosses:
+    """The losses of weighted paths, largest first."""
+
+    losses: Floats
+    weights: Floats
+    beyond: Floats  # the probability of each loss or a larger one
+    batches: Ints
+
+    def probability_of(self, loss: float) -> float:
+        """Return the probability of a loss this large: at least that of the worst path."""
+        count = int(np.searchsorted(-self.losses, -loss, side="right"))
+        return float(self.beyond[max(count - 1, 0)])
+
+    def risk_at(self, level: float) -> dict[str, float]:
+        """Return VaR and ES, with the standard errors that come from finitely many paths."""
+        p = 1 - level
+        nearby = [p, p / _NEIGHBOURHOOD, p * _NEIGHBOURHOOD]
+        at, above, below = np.minimum(np.searchsorted(self.beyond, nearby), len(self.losses) - 1)
+        var = self.losses[at]
+        loss_per_probability = (self.losses[above] - self.losses[below]) / (nearby[2] - nearby[1])
+        weights, batches = self.weights[:at], self.batches[:at]
+        excesses = weights * (self.losses[:at] - var) / p
+        return {
+            "VaR": float(var),
+            "ES": float(var + excesses.sum()),
+            "VaR_error": float(loss_per_probability * _error_of_sum(weights, batches)),
+            "ES_error": _error_of_sum(excesses, batches),
+        }
+
+
+def _error_of_sum(terms: Floats, batches: Ints) -> float:
+    by_batch = np.bincount(batches, terms, minlength=_BATCHES)
+    return float(by_batch.std(ddof=1) * np.sqrt(_BATCHES))
 
 
 def by_root_time(rows: Rows, plan: Plan) -> None:
@@ -44,27 +108,25 @@ def by_paths(
         for day, far_of_day in zip(live, far, strict=True):
             if np.isfinite(far_of_day).all():  # if not, the method's status has said why
                 with np.errstate(all="ignore"):
-                    losses = paths.simulate_losses(
-                        block, day, plan.options, kinds[day], far_of_day, k
-                    )
+                    losses = simulate_losses(block, day, plan.options, kinds[day], far_of_day, k)
                     _write(rows, day, cases, losses, plan)
     _scale_intervals(rows, one_day, plan)
     _check(rows, block, one_day["VaR"], kinds, plan)
 
 
 def _far_shocks(name: str, samples: Samples, plan: Plan) -> tuple[Floats, int]:
+    """Return each sample's standardized return in each of the tail's cells, and its k."""
     method = plan.point_method(name)
     if not method.extrapolates:
         return np.empty((len(samples), 0)), 0
     query = plan.query(method, _REFERENCE_LEVEL, samples.given)
     k = plan.query(point_method("gpd"), _REFERENCE_LEVEL, samples.given).k
     assert k is not None
-    return paths.far_shocks(far_tail(method, samples, query, k)), k
+    tail, (rarity, _) = far_tail(method, samples, query, k), _tail_cells()
+    return -(tail.threshold[:, None] + tail.scale[:, None] * growth(tail.xi[:, None], rarity)), k
 
 
-def _write(
-    rows: Rows, day: int, cases: list[int], losses: paths.SimulatedLosses, plan: Plan
-) -> None:
+def _write(rows: Rows, day: int, cases: list[int], losses: SimulatedLosses, plan: Plan) -> None:
     numbers = rows.numbers
     for case, level in zip(cases, plan.options.levels, strict=True):
         for name, value in losses.risk_at(level).items():
@@ -95,11 +157,123 @@ def _check(rows: Rows, block: Filtered, one_day_var: Floats, kinds: list[str], p
         summed[own] = as_sum(summed[own], kind, plan.model.short)
     factor = np.where(benchmark.outlandish, _WITH_OUTLANDISH_MOVE, _ORDINARY)
     drift, slack = days * benchmark.median, days * _MEAN_TO_MEDIAN * benchmark.long_run
+    coming = np.sqrt(np.mean(block.scheduled**2, axis=1)) / block.scheduled[:, 0]
     for case, (_, level) in enumerate(plan.cases):
         today = np.sqrt(days) * (one_day_var[:, case] + benchmark.median)
         usual = np.sqrt(days) * benchmark.loss_at(benchmark.rank_of(1 - level))
-        highest = factor * np.maximum(today, usual) + slack
-        lowest = np.minimum(today, usual) / factor - np.abs(drift)
+        highest = factor * np.maximum(today * np.maximum(coming, 1), usual) + slack
+        lowest = np.minimum(today * np.minimum(coming, 1), usual) / factor - np.abs(drift)
         found = summed[:, case] + drift
         believable = (found <= highest) & ((found >= lowest) | (level < LOWEST_BOUNDED_LEVEL))
         rows.flag(~believable & ~np.isnan(today), case, FAR_FROM_ROOT_TIME)
+
+
+def simulate_losses(
+    block: Filtered, row: int, options: Options, kind: str, far: Floats, k: int
+) -> SimulatedLosses:
+    """Simulate the horizon that starts on one day of a block.
+
+    ``far`` is that day's row of `_far_shocks`, and takes the place of the ``k`` worst residuals.
+    """
+    # One bad price would otherwise shift the mean of every path. With no filter, a huge loss may
+    # be a true claim, and nothing feeds on it.
+    filtered = block.model.filters
+    residuals = pulled_in(np.sort(block.residuals_of(row)), losses_too=filtered)
+    n = len(residuals)
+    shocks = np.concatenate([residuals, far])
+    if not options.drift:
+        in_tail = k * np.sum(far * _tail_cells()[1]) if k else 0.0
+        shocks -= (residuals[k:].sum() + in_tail) / n
+    drawn = options.horizon, options.path_count, options.seed
+    places = _positions(*drawn, n, k)
+    scaled = block.simulate(row, shocks.take(places))
+
+    window = pulled_in(block.lookback.of(row), losses_too=filtered)
+    daily = _with_mean(scaled, window, *_drift(block, row, window, options.drift))
+    results = accumulate(daily, kind, block.model.short)
+    order = np.argsort(results)
+    weights = _draws(*drawn)[1][order]
+    batches = order // (len(order) // _BATCHES)
+    return SimulatedLosses(-results[order], weights, np.cumsum(weights), batches)
+
+
+def _drift(block: Filtered, row: int, window: Floats, as_fitted: bool) -> tuple[float, Floats]:
+    """Return the constant of each day's mean, and the weights of the returns before it.
+
+    The fitted mean is noisy, and a horizon multiplies the noise. So by default the window's plain
+    mean is used, with a share held back, and the autoregression counts only as far as the window
+    leaves no doubt about it, as it does for smoothed prices.
+    """
+    lags = 0 if block.replaced[row] else block.model.lags
+    phi = block.parameters[row, 1 : 1 + lags]
+    if as_fitted:
+        return float(block.parameters[row, 0] if lags else block.mu[row]), phi
+    mean, error = window.mean(), 1 / np.sqrt(len(window))
+    phi = phi * _credit(phi, error)
+    share = _KEPT_SHARE + (1 - _KEPT_SHARE) * _credit(mean, window.std() * error)
+    return float(share * mean * (1 - phi.sum())), phi
+
+
+def _credit(estimate: Floats, error: float) -> Floats:
+    """Return a share that rises from 0 at the threshold toward 1, without a jump."""
+    threshold = (_CLEAR * error) ** 2
+    share: Floats = 1 - threshold / np.maximum(estimate**2, threshold)
+    return share
+
+
+def _with_mean(shocks: Floats, window: Floats, constant: float, phi: Floats) -> Floats:
+    """Return the returns (days, paths) that these shocks give after this window."""
+    if not phi.any():
+        return shocks + constant
+    lags = len(phi)
+    returns = np.empty((lags + len(shocks), shocks.shape[1]))
+    returns[:lags] = window[-lags:, None]
+    for day, todays in enumerate(shocks, start=lags):
+        returns[day] = constant + todays
+        for lag, coefficient in enumerate(phi, start=1):
+            returns[day] += coefficient * returns[day - lag]
+    return returns[lags:]
+
+
+@lru_cache(maxsize=4)
+def _draws(days: int, paths: int, seed: int) -> tuple[Floats, Floats]:
+    """Return where each path's shocks fall in their distribution, and each path's weight.
+
+    The first are (days, paths), from 0 for the worst loss to 1, batch after batch. The weights sum
+    to about one. ``paths`` must be a power of two.
+    """
+    from scipy.linalg import helmert
+    from scipy.stats import qmc
+
+    generators = np.random.default_rng(seed).spawn(_BATCHES)
+    points = [qmc.Sobol(days, seed=each).random(paths // _BATCHES) for each in generators]
+    scores = ndtri(np.clip(np.vstack(points).T, 1e-12, 1 - 1e-12))
+    total = _SHIFT + _SPREAD * scores[0]
+    weights = _SPREAD * np.exp(0.5 * (scores[0] ** 2 - total**2)) / len(total)
+    scores[0] = total
+    # An orthogonal matrix whose first row is constant keeps the days independent.
+    daily = np.einsum("ji,jk->ik", helmert(days, full=True), scores)
+    return np.ascontiguousarray(ndtr(daily)), weights
+
+
+@cache
+def _tail_cells() -> tuple[Floats, Floats]:
+    """Return how rare each cell's middle is, as minus a log, and its share of the tail."""
+    edges = np.linspace(0, -np.log(_RAREST), _TAIL_CELLS + 1)
+    shares = -np.diff(np.exp(-edges))
+    return (edges[:-1] + edges[1:]) / 2, shares / shares.sum()
+
+
+@lru_cache(maxsize=8)
+def _positions(days: int, paths: int, seed: int, n: int, k: int) -> Ints:
+    """Return each draw's place among ``n`` ascending residuals followed by the tail's cells.
+
+    A draw that falls on the ``k`` largest losses gets a cell instead.
+    """
+    ranks, _ = _draws(days, paths, seed)
+    places = np.minimum((ranks * n).astype(np.int64), n - 1)
+    in_tail = places < k
+    if k:
+        depth = np.log(np.maximum(ranks[in_tail] * n / k, _RAREST)) / np.log(_RAREST)
+        places[in_tail] = n + np.minimum((depth * _TAIL_CELLS).astype(np.int64), _TAIL_CELLS - 1)
+    return places

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,19 @@ class Filtered(Steps):
     benchmark: Benchmark
     model: Model
 
+    @classmethod
+    def of(
+        cls,
+        steps: Steps,
+        residuals: Floats,
+        past: Lookback,
+        model: Model,
+        counts: Ints | None = None,
+    ) -> "Filtered":
+        counts = past.sizes - model.lags if counts is None else counts
+        own: list[Any] = [*vars(steps).values(), residuals, counts, past, measure(past), model]
+        return cls(*own)
+
     def residuals_of(self, row: int) -> Floats:
         """Return a view of one day's residuals."""
         return self.residuals[row, -self.counts[row] :]
@@ -83,12 +97,12 @@ class Filtered(Steps):
             reasons[rows[check(rows, measure(self._on_schedule(rows))) == OK]] = OK
         return reasons
 
-    def fall_back(self) -> None:
+    def with_fallback(self) -> "Filtered":
         """Put the fixed GARCH wherever there is no fit that can be believed."""
         if not self.model.filters:  # no filter was asked for, so none may take over
             diluted = self.benchmark.halted_share >= safety.MOST_HALTED
             self.status[diluted & (self.status == OK)] = STALE
-            return
+            return self
         mu, sigma = self.mu, self.sigma
         reasons = self.judged(
             lambda rows, y: safety.reasons_to_replace(
@@ -105,6 +119,7 @@ class Filtered(Steps):
             self.residuals_of(row)[:] = residuals[self.model.lags :]
             self.parameters[row] = np.nan
             self.replaced[row], self.status[row] = True, reasons[row]
+        return self
 
     def _for_fallback(self, row: int) -> tuple[Floats, int, Benchmark]:
         """Return a day's window, and its place in a benchmark. An announced schedule is kept."""

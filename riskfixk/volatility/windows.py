@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from riskfixk._types import Bools, Floats, Ints, Statuses
 from riskfixk.tails.base import MOST_ROWS_KEPT
-from riskfixk.volatility.benchmark import Lookback, is_constant, measure
+from riskfixk.volatility.benchmark import Lookback, is_constant
 from riskfixk.volatility.blocks import Filtered, Steps
 from riskfixk.volatility.model import FilterErrors, Fits, Model, Windows
 from riskfixk.volatility.registry import make_model
@@ -198,7 +198,7 @@ def _sliding_blocks(stretches: Sequence[Stretch], scheme: Scheme) -> Iterator[Fi
             flat = is_constant(lookback.returns, lookback.starts, n)
             steps.status[~flat & (steps.status == CONSTANT)] = FIT_FAILED
             _withdraw(steps, flat, CONSTANT)
-        yield _checked(steps, residuals, lookback, scheme.model)
+        yield Filtered.of(steps, residuals, lookback, scheme.model).with_fallback()
 
 
 def _growing_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
@@ -215,7 +215,8 @@ def _growing_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
         steps = every_day.take(rows)
         past = factors[first:] if scheme.model.schedules else None
         lookback = Lookback(stretch.returns, np.zeros_like(rows), steps.days, scheme.window, past)
-        yield _checked(steps, _padded([samples[row] for row in rows]), lookback, scheme.model)
+        residuals = _padded([samples[row] for row in rows])
+        yield Filtered.of(steps, residuals, lookback, scheme.model).with_fallback()
 
 
 def _padded(samples: list[Floats]) -> Floats:
@@ -274,23 +275,6 @@ def _filter_errors(windows: Windows, fits: Fits, scheme: Scheme) -> FilterErrors
     return errors
 
 
-def _checked(steps: Steps, residuals: Floats, lookback: Lookback, model: Model) -> Filtered:
-    block = _block(steps, residuals, lookback.sizes - model.lags, lookback, model)
-    block.fall_back()
-    return block
-
-
-def _block(steps: Steps, residuals: Floats, counts: Ints, past: Lookback, model: Model) -> Filtered:
-    return Filtered(
-        **vars(steps),
-        residuals=residuals,
-        counts=counts,
-        lookback=past,
-        benchmark=measure(past),
-        model=model,
-    )
-
-
 def _error_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
     """Yield days that have their past one-step forecast errors as residuals."""
     steps, returns = stretch.steps, stretch.returns
@@ -309,7 +293,7 @@ def _error_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
         lookback = Lookback(
             returns, days - sizes, sizes, scheme.window, past if scheme.model.schedules else None
         )
-        block = _block(steps.take(rows), _padded(samples), counts, lookback, scheme.model)
+        block = Filtered.of(steps.take(rows), _padded(samples), lookback, scheme.model, counts)
         _withdraw(block, (gaps[rows] > gaps[rows - counts]) & ~np.isnan(block.sigma), NO_ERRORS)
         yield block
 

@@ -169,3 +169,10 @@ def test_blas_has_one_thread_until_the_last_task_ends():
             first.__exit__(None, None, None)
             assert threads() <= {1}
         assert threads() == outside
+
+
+@pytest.mark.parametrize("progress", [None, False])
+def test_no_bar_is_made_unless_it_is_shown(returns, monkeypatch, progress):
+    """Even a hidden one takes a lock between processes, which a killed child never gives back."""
+    monkeypatch.setattr("tqdm.tqdm", None)
+    assert len(rk.rolling(returns, window=250, progress=progress)) == 80

@@ -19,9 +19,9 @@ MEAN_ABSOLUTE = math.sqrt(2 / math.pi)  # of a standard normal
 
 # The columns of scratch space.
 RETURNS, WEIGHTS, ADJOINT = range(3)
-MOST_LANES = 8
+_MOST_LANES = 8
 
 
 def scratch_space(days: int, columns: int = 3) -> Floats:
     """Return room for the columns, with a day before or after, and a spare one for alignment."""
-    return np.zeros((columns, (days + 2) * MOST_LANES))
+    return np.zeros((columns, (days + 2) * _MOST_LANES))

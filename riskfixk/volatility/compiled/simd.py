@@ -124,12 +124,6 @@ def _pick(builder, comparison, a, b, then, otherwise):
     return builder.select(builder.fcmp_ordered(comparison, a, b), then, otherwise)
 
 
-def _row_pointer(context, builder, signature, values):
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    first = builder.gep(array.data, [builder.mul(values[1], values[1].type(WIDTH))])
-    return builder.bitcast(first, VECTOR.as_pointer())
-
-
 @intrinsic
 def sqrt(typing, x):
     """Return the square root of each lane."""
@@ -183,57 +177,26 @@ def exp(typing, x):
     return LANES(LANES), generate
 
 
-@intrinsic
-def maximum(typing, x, floor):
-    """Return the larger of the two in each lane. A NaN in x stays."""
+def _clipper(beyond):
+    @intrinsic
+    def clip(typing, x, bound):
+        def generate(context, builder, signature, values):
+            x, bound = as_vectors(builder, signature, values)
+            return _pick(builder, beyond, x, bound, bound, x)
 
-    def generate(context, builder, signature, values):
-        x, floor = as_vectors(builder, signature, values)
-        return _pick(builder, "<", x, floor, floor, x)
+        return LANES(LANES, bound), generate
 
-    return LANES(LANES, floor), generate
+    return clip
 
 
-@intrinsic
-def minimum(typing, x, ceiling):
-    """Return the smaller of the two in each lane. A NaN in x stays."""
-
-    def generate(context, builder, signature, values):
-        x, ceiling = as_vectors(builder, signature, values)
-        return _pick(builder, ">", x, ceiling, ceiling, x)
-
-    return LANES(LANES, ceiling), generate
+# The larger, and the smaller, of two arguments in each lane. A NaN in the first stays.
+maximum, minimum = _clipper("<"), _clipper(">")
 
 
 @intrinsic
 def spread(typing, x):
     """Return a float in every lane."""
-
-    def generate(context, builder, signature, values):
-        return as_vectors(builder, signature, values)[0]
-
-    return LANES(types.float64), generate
-
-
-@intrinsic
-def load(typing, array, row):
-    """Return a row of a C-contiguous float array with WIDTH columns."""
-
-    def generate(context, builder, signature, values):
-        return builder.load(_row_pointer(context, builder, signature, values), align=8)
-
-    return LANES(array, types.intp), generate
-
-
-@intrinsic
-def store(typing, array, row, x):
-    """Overwrite a row of a C-contiguous float array with WIDTH columns."""
-
-    def generate(context, builder, signature, values):
-        builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, LANES), generate
+    return LANES(types.float64), lambda context, *arguments: as_vectors(*arguments)[0]
 
 
 @intrinsic(prefer_literal=True)

@@ -22,7 +22,7 @@ import numpy as np
 from riskfixk._messages import advice
 from riskfixk._types import Floats
 from riskfixk.volatility.compiled import checked_arrays
-from riskfixk.volatility.compiled.layout import MOST_LANES, scratch_space
+from riskfixk.volatility.compiled.layout import scratch_space
 from riskfixk.volatility.compiled.loading import Kernel
 from riskfixk.volatility.model import (
     Covariate,
@@ -79,7 +79,7 @@ _FIT = Kernel(
 )
 _SCALE_SHOCKS = Kernel(
     "riskfixk.volatility.robust_kernel.terms.scale_shocks",
-    "void(f8[::1], f8[::1], f8, f8, f8, f8[:, ::1])",
+    "void(f8[::1], f8[::1], f8, f8, f8, f8[:, :])",
     "the robust filter's paths",
 )
 
@@ -124,12 +124,10 @@ class Robust(Model):
         return fits
 
     def simulate(self, start: InitialState, shocks: Floats) -> Floats:
-        paths = shocks.shape[1]
-        padded = np.zeros((len(shocks), paths + -paths % MOST_LANES))  # to whole registers
-        padded[:, :paths] = shocks
+        moves = np.array(shocks, np.float64, order="C")
         weights, state = np.array(start.parameters[-TERMS:]), np.array(start.state)
-        _SCALE_SHOCKS(weights, state, *self._simulated_size(state), padded)
-        return padded[:, :paths]
+        _SCALE_SHOCKS(weights, state, *self._simulated_size(state), moves.T)
+        return moves
 
     def _simulated_size(self, state: Floats) -> tuple[float, float, float]:
         """Return a day's size for each unit of sigma and of its move, and the move's feedback."""

@@ -15,13 +15,12 @@ from riskfixk.volatility.compiled.simd import (
     absolute,
     inlined,
     inner,
-    load,
     maximum,
     minimum,
     spread,
     sqrt,
-    store,
 )
+from riskfixk.volatility.compiled.transfer import read, write
 from riskfixk.volatility.robust_kernel.layout import (
     AVERAGES,
     EARNINGS,
@@ -231,23 +230,22 @@ def _around(surprises, n, day, weights):
 
 
 def scale_shocks(weights, state, size_per_sigma, size_per_move, feedback, shocks):
-    """Multiply each of the (days, paths) ``shocks`` by its path's sigma, in place.
+    """Multiply each of the (paths, days) ``shocks`` by its path's sigma, in place.
 
-    The number of paths must be a multiple of WIDTH. A day's size is taken to be linear in sigma
-    and in the absolute move, and the averages of returns get the share ``feedback`` of the move.
+    A day's size is taken to be linear in sigma and in the absolute move, and the averages of
+    returns get the share ``feedback`` of the move.
     """
-    days, groups = shocks.shape[0], shocks.shape[1] // WIDTH
     fast, medium, slow, medium_return, trend = state[:AVERAGES]
-    first = spread(fast), spread(medium), spread(slow), spread(medium_return), spread(trend)
-    for group in range(groups):
-        averages = first
-        for day in range(days):
+    start = spread(fast), spread(medium), spread(slow), spread(medium_return), spread(trend)
+    for first in range(0, len(shocks), WIDTH):
+        averages = start
+        for day in range(shocks.shape[1]):
             earnings = weights[EARNINGS] * state[FIRST_EARNINGS + day % QUARTER]
             variance, moving = spread(weights[LEVEL] + earnings), moving_terms(averages)
             for i in range(AVERAGES):
                 variance += weights[SLOW + i] * moving[i]
             sigma = sqrt(variance)
-            move = sigma * load(shocks, day * groups + group)
-            store(shocks, day * groups + group, move)
+            move = sigma * read(shocks, first, day)
+            write(shocks, first, day, move)
             size = size_per_sigma * sigma + size_per_move * absolute(move)
             averages = advance(averages, feedback * move, size, 1.0)

@@ -5,27 +5,26 @@ from riskfixk.volatility.compiled.simd import (
     WIDTH,
     absolute,
     exp,
-    load,
     log,
     maximum,
     minimum,
-    store,
 )
+from riskfixk.volatility.compiled.transfer import read, write
 
 
 @numba.njit
 def _apply(x, logs, exps, clipped):
-    for row in range(len(x)):
-        store(logs, row, log(load(x, row)))
-        store(exps, row, exp(load(x, row)))
-        store(clipped, row, minimum(maximum(absolute(load(x, row)), 1.0), 2.0))
+    for row in range(0, len(x), WIDTH):
+        write(logs, row, 0, log(read(x, row, 0)))
+        write(exps, row, 0, exp(read(x, row, 0)))
+        write(clipped, row, 0, minimum(maximum(absolute(read(x, row, 0)), 1.0), 2.0))
 
 
 def in_lanes(values):
-    x = np.resize(np.array(values, dtype=float), (-(-len(values) // WIDTH), WIDTH))
+    x = np.array(values, dtype=float)[:, None]
     results = [np.empty_like(x) for _ in range(3)]
     _apply(x, *results)
-    flat = [result.ravel()[: len(values)] for result in results]
+    flat = [result.ravel() for result in results]
     return dict(zip(("log", "exp", "clip"), flat, strict=True))
 
 

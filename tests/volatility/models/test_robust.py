@@ -1,6 +1,7 @@
 """The robust and range filters: against a plain twin, and on the data that break other filters."""
 
 from dataclasses import fields
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import riskfixk as rk
 from riskfixk.volatility.model import Fits, InitialState, Windows
-from riskfixk.volatility.models.robust import MODEL_ERROR
+from riskfixk.volatility.models.robust import MODEL_ERROR, TERM_NAMES, prior
 from riskfixk.volatility.registry import make_model
 from tests.volatility.models.plain_robust import PlainFilter
 
@@ -224,3 +225,33 @@ def test_a_window_outside_the_returns_is_refused():
 def test_more_than_one_lag_is_refused():
     with pytest.raises(rk.RiskfixkError, match="no use for lags=2"):
         rk.forecast(pd.Series(noise(300)), volatility="robust", lags=2, window=250)
+
+
+def test_damped_paths_keep_the_volatility_of_a_steady_series():
+    fits = fit(noise(4000), 4000)
+    moves = simulate("robust", fits, np.random.default_rng(1).normal(size=(250, 400)))
+    assert moves[100:].std() == pytest.approx(0.01, rel=0.03)
+    market = fit(rk.datasets.load("sp500").to_numpy()[1000:3000], 2000)
+    shocks = np.random.default_rng(1).choice(market.residuals[0], (10, 4000))
+    damped = simulate("robust", market, shocks)[-1].std()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("riskfixk.volatility.models.robust.FEEDBACK", 1.0)
+        assert damped == pytest.approx(simulate("robust", market, shocks)[-1].std(), rel=0.05)
+
+
+@BOTH
+def test_the_prior_is_the_one_in_the_manual(name):
+    page = (Path(__file__).parents[3] / "docs" / "volatility.md").read_text("utf-8")
+    rows = [line.split("|") for line in page.splitlines() if line.startswith("| `")]
+    column = -3 if name == "robust" else -2
+    stated = {row[1].strip(" `"): row[column] for row in rows}
+    medians = [float(stated[term]) for term in TERM_NAMES]
+    np.testing.assert_allclose(np.exp(prior(name)[-1, :7]), medians)
+
+
+def test_the_safety_checks_leave_a_scheduled_rise_alone():
+    sizes = np.where(np.arange(2500) % 63 == 0, 6, 1)
+    table = rk.rolling(pd.Series(sizes * noise(2500)), 0.99, volatility="robust")
+    reports = table[table["date"] % 63 == 0]
+    assert set(reports["status"]) == {"ok"}
+    assert reports["VaR"].median() > 1.5 * table["VaR"].median()

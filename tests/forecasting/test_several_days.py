@@ -11,7 +11,7 @@ from scipy import stats
 
 import riskfixk as rk
 from riskfixk.forecasting import Options
-from riskfixk.forecasting.paths import simulate_losses
+from riskfixk.forecasting.several_days import simulate_losses
 from riskfixk.volatility.registry import make_model
 from riskfixk.volatility.windows import Scheme, filter_blocks
 
@@ -151,7 +151,7 @@ def test_root_time_scales_the_one_day_rows_and_one_day_changes_nothing():
     np.testing.assert_allclose(scaled[amounts], 4 * one_day[amounts])
 
 
-def test_paths_go_on_from_the_stand_in_after_a_halt():
+def test_paths_go_on_from_the_fallback_after_a_halt():
     halted = np.concatenate([SP500.iloc[-700:], np.zeros(300)])
     row, traded = (
         rk.forecast(returns, 0.99, horizon=10, window=len(returns)).iloc[0]
@@ -170,3 +170,19 @@ def test_an_old_bad_price_does_not_decide_the_paths(volatility, window):
     table = rk.forecast(rk.to_returns(prices), 0.99, confidence=None, **options)
     assert (table["VaR"] > table["VaR"][0] / 3).all()
     assert (table["VaR"][table["status"] == "ok"] < 3 * table["VaR"][0]).all()
+
+
+def test_an_autoregression_does_not_multiply_the_mean():
+    from scipy.signal import lfilter
+
+    gains = pd.Series(5 + lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=4000)))
+    gains.iloc[-1] = gains.mean()
+    options = {"horizon": 10, "kind": "pnl", "window": 4000, "methods": "empirical"}
+    assert rk.forecast(gains, 0.5, **options)["VaR"].item() == pytest.approx(-50, rel=0.03)
+
+
+def test_ten_day_intervals_are_as_wide_for_their_estimate_as_those_of_one_day():
+    one, ten = (rk.forecast(SP500, horizon=days) for days in (1, 10))
+    for name in ("VaR_low", "VaR_high", "ES_low", "ES_high"):
+        estimate = name.partition("_")[0]
+        np.testing.assert_allclose(ten[name] / ten[estimate], one[name] / one[estimate])
