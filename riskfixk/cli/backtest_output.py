@@ -1,7 +1,7 @@
 """What ``backtest`` and ``validate`` share: a backtest's tables, its report and its plot."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
 
@@ -35,10 +35,15 @@ def add_flags(parser: Parser) -> Group:
     return add
 
 
+def data_tables(output: Output) -> Sequence[str]:
+    """Return the tables that were asked for by name or, as data, by default."""
+    usual = ("summary",) if output.holds_one_table else _USUAL_TABLES
+    return output.check_tables(TABLES) or (() if output.format == "table" else usual)
+
+
 def deliver(args: Namespace, output: Output, result: Backtest, context: Context) -> None:
     """Give the results, then the report and the plot if they were asked for."""
-    chosen = output.check_tables(TABLES)
-    usual = ["summary"] if output.holds_one_table else _USUAL_TABLES
+    chosen = data_tables(output)
 
     def shown() -> Iterator[Part]:
         for name in chosen:
@@ -53,7 +58,7 @@ def deliver(args: Namespace, output: Output, result: Backtest, context: Context)
         "test_settings": asdict(result.settings),
     }
     output.results(
-        shown, lambda: {name: named_table(result, name) for name in chosen or usual}, meta
+        shown, lambda: {name: named_table(result, name, context) for name in chosen}, meta
     )
     output.report(partial(parts, result), context)
     if args.plot is not None:

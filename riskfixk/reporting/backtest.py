@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -15,7 +15,7 @@ from riskfixk.forecasting.filter_diagnostics import filter_diagnostics
 from riskfixk.reporting import formats, history, page, regulation, scorecard
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.forecast import ahead_of, forecast_table, model_sentence
-from riskfixk.reporting.formats import Unit, period_noun
+from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import (
     by_target,
     candidate_names,
@@ -35,7 +35,6 @@ from riskfixk.reporting.parts import (
     TableColumn,
     Title,
     filled,
-    grades,
     key,
     keys,
     numbers,
@@ -46,7 +45,7 @@ from riskfixk.reporting.parts import (
 from riskfixk.reporting.plots.backtest import draw_cumulative, draw_forecasts, draw_traffic_light
 from riskfixk.reporting.plots.tail import draw_sensitivity
 from riskfixk.reporting.scorecard import VERDICTS, ZONES
-from riskfixk.schema import KEY, Settings
+from riskfixk.schema import DIAGNOSTICS_KEY, KEY, Settings
 from riskfixk.validation.verdict import STRONG_EVIDENCE
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ if TYPE_CHECKING:
 
 DESK = "desk"  # the noun of somebody else's forecasts
 
-_FEW_ASSETS = 6  # up to this many have their chapters open and in full
+FEW_ASSETS = 6  # up to this many have their chapters open and in full
 _MOST_CHAPTERS = 60  # each has a picture, and more would make the page slow to open
 _NOTEWORTHY_FAILURES = 0.5  # expected by chance alone; from here on the reader is reminded
 _MOST_EXCEPTIONS = 250
@@ -65,15 +64,31 @@ _LJUNG_BOX_LIMIT = 0.05
 
 def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     """Give the verdict first, then the evidence, then how to reproduce it."""
-    card = scorecard.scorecard(result)
+    card = named_table(result, "scorecard", context)
     _check_tomorrow(context.tomorrow, card)
     assets = card["asset"].unique()
     subject = assets[0] if len(assets) == 1 else counted(len(assets), context.noun)
     yield Title(context.title or f"Backtest of {subject}", f"{scorecard.span_text(result)}.")
     yield Section("Verdict", _verdict(result, card, context), "verdict")
-    yield from (_one_asset if len(assets) == 1 else _several_assets)(result, card, context)
-    if fits := _filter_tables(result, card):
-        yield Section("Filter diagnostics", fits, "filter")
+    brief = len(assets) > FEW_ASSETS
+    latest = Section("Latest forecast", _latest(result, card, context, brief=brief), "latest")
+    rules = Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
+    if len(assets) == 1:
+        chapter = Chapter(result, card, context)
+        heading = "Methods side by side" if card["candidate"].nunique() > 1 else "Scores"
+        scores = [*chapter.scores(), _legend(result, card), *chapter.rankings()]
+        yield from (latest, Section(heading, scores, "methods"))
+        yield Section("Plots", [*chapter.pictures(), *_across_k(context)], "plots")
+        yield from (Section("Tests", chapter.tests(), "tests"), rules)
+        yield Section("Exceptions", chapter.exceptions(), "exceptions")
+    else:
+        ranked = _worst_first(card)
+        anchors = {name: f"{context.noun}-{n}" for n, name in enumerate(ranked[:_MOST_CHAPTERS], 1)}
+        yield Section("Overview", _all_assets(result, card, context, anchors), "methods")
+        yield from (latest, rules)
+        yield Section(f"Each {context.noun}", _chapters(result, card, context, anchors), "each")
+    if DIAGNOSTICS_KEY in result.attrs:
+        yield Section("Filter diagnostics", _filter_fits(result, card), "filter")
     settings = result.run_settings.as_plain() if result.run_settings else {}
     sources = context.provenance(forecasts=settings, tests=asdict(result.settings))
     yield Section("Data and settings", [sources, *history.runs_tables(result)], "settings")
@@ -88,13 +103,9 @@ def overview(result: "Backtest", context: Context) -> list[Part]:
 def summary_parts(result: "Backtest", unit: Unit) -> list[Part]:
     """Tell a backtest of one asset in brief, for a page that is mainly about something else."""
     card = scorecard.scorecard(result)
-    return [
-        f"Tested over {scorecard.span_text(result)}.",
-        *scorecard.verdict_findings(card),
-        *scorecard.methods_tables(card, unit),
-        _legend(result, card),
-        Chapter(result, card, unit).outcomes_picture(brief=False),
-    ]
+    chapter = Chapter(result, card, Context(unit=unit))
+    tested = f"Tested over {scorecard.span_text(result)}."
+    return [tested, *chapter.scores(), _legend(result, card), next(chapter.pictures())]
 
 
 def to_html(
@@ -116,6 +127,9 @@ def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterat
     if context.noun == DESK:
         yield from filter(None, [rules.light(), *rules.troubles()])
         yield Finding(f"Statistical tests: {scorecard.tally(card['verdict'], VERDICTS)}")
+        doubts = (card["verdict"] != "pass") | (card["lowest_p"] <= STRONG_EVIDENCE)
+        for _, row in card.assign(name=regulation.row_names(card))[doubts].iterrows():
+            yield Finding(f"{row['name']} at {row['target']}", row["reason"], tone=row["verdict"])
     else:
         yield from scorecard.verdict_findings(card)
         yield from filter(None, [rules.leading().light(), *rules.leading().troubles()])
@@ -131,78 +145,44 @@ def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterat
         yield "The warnings and notes under Data and settings bear on these results."
 
 
-def _one_asset(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterator[Section]:
-    chapter = Chapter(result, card, context.unit)
-    methods = [
-        *scorecard.methods_tables(card, context.unit),
-        *_doubts(card, context),
-        _legend(result, card),
-        *chapter.rankings(),
-    ]
-    plots = [
-        chapter.outcomes_picture(brief=False),
-        *chapter.count_pictures(),
-        *_across_k_parts(context),
-    ]
-    yield Section("Latest forecast", _latest_parts(result, card, context, brief=False), "latest")
-    yield Section(
-        "Methods side by side" if card["candidate"].nunique() > 1 else "Scores", methods, "methods"
-    )
-    yield Section("Plots", plots, "plots")
-    yield Section("Tests", chapter.test_results(fold_all=False), "tests")
-    yield Section("Regulatory results", _regulatory(result, context, brief=False), "regulatory")
-    yield Section("Exceptions", chapter.exception_lists(fold_all=False), "exceptions")
-
-
-def _several_assets(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterator[Section]:
-    noun, ranked = context.noun, _worst_first(card)
-    brief = len(ranked) > _FEW_ASSETS
-    anchors = {asset: f"{noun}-{n}" for n, asset in enumerate(ranked[:_MOST_CHAPTERS], 1)}
-    tables: list[Part] = (
-        [scorecard.pooled_table(card, noun)] if card["candidate"].nunique() > 1 else []
-    )
+def _all_assets(
+    result: "Backtest", card: pd.DataFrame, context: Context, anchors: Mapping[object, str]
+) -> Iterator[Part]:
+    """Show the verdicts at each target, with each asset leading to its chapter."""
+    noun, order = context.noun, pd.Index(_worst_first(card))
+    if card["candidate"].nunique() > 1:
+        yield scorecard.pooled_table(card, noun)
     # A desk answers for each of its methods. Of ours, the others only stand beside the first.
     for rows in by_target(card if noun == DESK else leading(card)):
-        tables.append(_assets_table(rows, ranked, anchors, noun))
-    tables += [*_doubts(card, context), _legend(result, card, scores=False)]
-
-    def accounts() -> Iterator[Part]:
-        if brief:
-            which = (
-                f"The {len(anchors)} worst of {len(ranked):,}. " if ranked[len(anchors) :] else ""
-            )
-            yield f"{which}Open a name to see its results. Only the open ones are printed."
-        for asset, anchor in anchors.items():
-            own = card[card["asset"] == asset]
-            yield _account(
-                Chapter(result.select(asset=asset), own, context.unit), anchor, brief=brief
-            )
-
-    yield Section("Overview", tables, "methods")
-    yield Section("Latest forecast", _latest_parts(result, card, context, brief=brief), "latest")
-    yield Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
-    yield Section(f"Each {noun}", accounts(), "each")
+        rows = rows.iloc[order.get_indexer(pd.Index(rows["asset"])).argsort(kind="stable")]
+        names, *others = keys(rows, "asset", noun.title())
+        names = replace(names, links=[anchors.get(asset, "") for asset in rows["asset"]])
+        about = f"Statistical tests at {target_of(rows)}" if noun == DESK else case_of(rows)
+        columns = [names, *others, *scorecard.verdict_columns(rows)]
+        yield Table(f"{about}, the worst {noun} first", columns)
+    yield _legend(result, card, scores=False)
 
 
-def _assets_table(
-    rows: pd.DataFrame, ranked: list[object], anchors: Mapping[object, str], noun: str
-) -> Table:
-    """Show the verdicts at one target, each asset leading to its chapter."""
-    rows = rows.iloc[pd.Index(ranked).get_indexer(pd.Index(rows["asset"])).argsort(kind="stable")]
-    names, *others = keys(rows, "asset", noun.title())
-    columns = [replace(names, links=[anchors.get(asset, "") for asset in rows["asset"]]), *others]
-    columns += [*scorecard.verdict_columns(rows), *filled(grades("Zone", rows["zone_250"]))]
-    about = f"Statistical tests at {target_of(rows)}" if noun == DESK else case_of(rows)
-    return Table(f"{about}, the worst {noun} first", columns)
-
-
-def _doubts(card: pd.DataFrame, context: Context) -> Iterator[Finding]:
-    """Give the reason for each desk that did not pass, or passed despite a very low p-value."""
-    if context.noun != DESK:
-        return
-    in_doubt = (card["verdict"] != "pass") | (card["lowest_p"] <= STRONG_EVIDENCE)
-    for _, row in card.assign(name=regulation.row_names(card))[in_doubt].iterrows():
-        yield Finding(f"{row['name']} at {row['target']}", row["reason"], row["verdict"])
+def _chapters(
+    result: "Backtest", card: pd.DataFrame, context: Context, anchors: Mapping[object, str]
+) -> Iterator[Part]:
+    count = card["asset"].nunique()
+    if brief := count > FEW_ASSETS:
+        which = f"The {len(anchors)} worst of {count:,}. " if count > len(anchors) else ""
+        yield f"{which}Open a name to see its results. Only the open ones are printed."
+    for asset, anchor in anchors.items():
+        own = card[card["asset"] == asset]
+        chapter = Chapter(result.select(asset=asset), own, context, brief)
+        shown = [
+            *scorecard.verdict_findings(own),
+            *chapter.scores(),
+            *chapter.rankings(),
+            *chapter.pictures(),
+            Section("Tests", chapter.tests(), folded=True),
+            Section("Exceptions", chapter.exceptions(), folded=brief),
+        ]
+        worst = min(leading(own)["verdict"], key=VERDICTS.index)
+        yield Section(str(asset), shown, anchor, folded=brief, grade=worst)
 
 
 def _legend(result: "Backtest", card: pd.DataFrame, *, scores: bool = True) -> str:
@@ -234,116 +214,81 @@ def _regulatory(result: "Backtest", context: Context, *, brief: bool) -> Iterato
     yield regulation.NO_APPROVAL
 
 
-def _account(chapter: "Chapter", anchor: str, *, brief: bool) -> Section:
-    shown: list[Part] = [
-        *scorecard.verdict_findings(chapter.card),
-        *scorecard.methods_tables(chapter.card, chapter.unit),
-    ]
-    if brief:  # the model confidence set and the pictures are slow
-        shown.append(chapter.outcomes_picture(brief=True))
-    else:
-        shown += chapter.rankings()
-        shown += [chapter.outcomes_picture(brief=False), *chapter.count_pictures()]
-    shown += [*chapter.test_results(fold_all=True), *chapter.exception_lists(fold_all=brief)]
-    worst = min(leading(chapter.card)["verdict"], key=VERDICTS.index)
-    return Section(str(chapter.card["asset"].iloc[0]), shown, anchor, folded=brief, grade=worst)
-
-
 @dataclass(frozen=True)
 class Chapter:
-    """The backtest of one asset, and its rows of the scorecard."""
+    """The backtest of one asset, and its rows of the scorecard.
+
+    A brief one keeps to the first candidate and one picture: the confidence set and the pictures
+    are slow.
+    """
 
     result: "Backtest"
     card: pd.DataFrame
-    unit: Unit
+    context: Context
+    brief: bool = False
 
-    @property
-    def _candidate(self) -> str:
-        """The candidate under examination."""
-        return str(self.card["candidate"].iloc[0])
-
-    @cached_property
-    def _headline(self) -> pd.DataFrame:
-        """The scorecard's row for that candidate at the main target."""
-        return by_target(leading(self.card))[0]
-
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        return labelled(table, self.result.period)
+    def scores(self) -> Iterator[Part]:
+        return scorecard.methods_tables(self.card, self.context.unit)
 
     def rankings(self) -> Iterator[Part]:
-        if self.card["candidate"].nunique() == 1:
+        if self.brief or self.card["candidate"].nunique() == 1:
             return
         for position, case in enumerate(by_target(self.card)):
             title = f"Which is better at {target_of(case)}"
-            # Among models the ranking is the point. Among one model's tails it is a detail.
-            yield Section(
-                title, self._ranking(title, case), folded=position > 0 or "model" not in case
-            )
+            is_detail = position > 0 or "model" not in case
+            yield Section(title, self._ranking(title, case), folded=is_detail)
 
     def _ranking(self, title: str, case: pd.DataFrame) -> Iterator[Part]:
-        rows = self._labelled(series_of(self.result, case).comparison)
+        rows = labelled(series_of(self.result, case).comparison, self.result.period)
         rows = rows.sort_values(["loss", "rank"], kind="stable")
         yield scorecard.comparison_table(title, rows, self.result.period)
 
-    def outcomes_picture(self, *, brief: bool) -> Picture:
-        period = period_noun(self.result.period)
-        return Picture(
-            f"The outcome of each {period}'s forecast, {self.unit.words}, with VaR and ES drawn "
+    def pictures(self) -> Iterator[Part]:
+        result, unit, first = self.result, self.context.unit, by_target(leading(self.card))[0]
+        period = formats.period_noun(result.period)
+        yield Picture(
+            f"The outcome of each {period}'s forecast, {unit.words}, with VaR and ES drawn "
             "below zero. An exception is a loss beyond VaR.",
-            [partial(draw_forecasts, result=self.result, card=self._headline, unit=self.unit)],
-            height=2.8 if brief else 3.4,
-            dpi=100 if brief else 150,
+            [partial(draw_forecasts, result=result, card=first, unit=unit)],
+            height=2.8 if self.brief else 3.4,
+            dpi=100 if self.brief else 150,
         )
-
-    def count_pictures(self) -> Iterator[Part]:
-        period = period_noun(self.result.period)
-        panels = [
-            partial(draw_cumulative, result=self.result, card=rows)
-            for rows in by_target(self.card)[:2]
-        ]
+        if self.brief:
+            return
         yield Picture(
             f"At the end of any one {period}, a correct model's count lies within the band 95% of "
             "the time. A steep rise is a cluster of exceptions.",
-            panels,
+            [partial(draw_cumulative, result=result, card=c) for c in by_target(self.card)[:2]],
             height=3.8,
         )
-        if self._headline["zone_250"].notna().all():
-            yield Picture(
-                "The regulatory count through history, over the zones of the traffic light.",
-                [partial(draw_traffic_light, result=self.result, card=self._headline)],
-                height=2.6,
-            )
+        if first["zone_250"].notna().all():
+            caption = "The regulatory count through history, over the zones of the traffic light."
+            yield Picture(caption, [partial(draw_traffic_light, result=result, card=first)], 2.6)
 
-    def test_results(self, *, fold_all: bool) -> Iterator[Part]:
+    def tests(self) -> Iterator[Part]:
         """Show the first target's tests, and fold the others away."""
         significance = self.result.settings.significance
-        for position, rows in enumerate(by_target(self._labelled(self.result.tests))):
-            own = rows[rows["candidate"] == self._candidate]
-            tables: list[Part] = []
-            if len(own):
-                tables.append(scorecard.tests_table(case_of(own), own, significance))
-            if len(rows) > len(own) and not fold_all:
+        for position, rows in enumerate(by_target(labelled(self.result.tests, self.result.period))):
+            own = rows[rows["candidate"] == self.card["candidate"].iloc[0]]
+            tables = [scorecard.tests_table(case_of(own), own, significance)] if len(own) else []
+            if len(rows) > len(own) and not self.brief:
                 about = f"The p-values of every method at {target_of(rows)}"
                 tables += scorecard.pvalues_tables(about, rows, significance)
-            if position > 0 or fold_all:
-                yield Section(f"Every test at {target_of(rows)}", tables, folded=True)
-            else:
-                yield from tables
+            folded = Section(f"Every test at {target_of(rows)}", tables, folded=True)
+            yield from [folded] if position else tables
 
-    def exception_lists(self, *, fold_all: bool) -> Iterator[Part]:
+    def exceptions(self) -> Iterator[Part]:
         """List the first candidate's exceptions, the latest first."""
         for position, case in enumerate(by_target(leading(self.card))):
             rows = series_of(self.result, case).exceptions.iloc[::-1]
             if rows.empty:
                 yield f"{case_of(case)} has no exceptions."
                 continue
-            title = (
-                f"Exceptions{of_candidate(self._candidate)} at {target_of(case)}, the latest first"
-            )
+            title = f"Exceptions{_whose(case)} at {target_of(case)}, the latest first"
             if len(rows) > _MOST_EXCEPTIONS:
                 title += f" ({_MOST_EXCEPTIONS} of {len(rows):,})"
-            table = regulation.exceptions_table(title, rows.iloc[:_MOST_EXCEPTIONS], self.unit)
-            yield Section.folding(table) if position > 0 or fold_all else table
+            table = regulation.exceptions_table(title, rows[:_MOST_EXCEPTIONS], self.context.unit)
+            yield Section.folding(table) if position else table
 
 
 def _check_tomorrow(tomorrow: object, card: pd.DataFrame) -> None:
@@ -363,7 +308,7 @@ def _check_tomorrow(tomorrow: object, card: pd.DataFrame) -> None:
         )
 
 
-def _latest_parts(
+def _latest(
     result: "Backtest", card: pd.DataFrame, context: Context, *, brief: bool
 ) -> Iterator[Part]:
     """Show the first candidate's forecasts. A brief account keeps to the main target."""
@@ -387,11 +332,9 @@ def _latest_parts(
 
 def _last_tested(result: "Backtest", cases: pd.DataFrame) -> pd.DataFrame:
     """Return the last forecast of each series, taking one at a time to spare memory."""
-    last_rows = []
-    for position in range(len(cases)):
-        forecasts = series_of(result, cases.iloc[[position]]).forecasts
-        last_rows.append(forecasts[forecasts["VaR"].notna()].tail(1))
-    return pd.concat([rows for rows in last_rows if len(rows)] or last_rows[:1], ignore_index=True)
+    tested = (series_of(result, cases.iloc[[n]]).forecasts for n in range(len(cases)))
+    last = [rows.dropna(subset="VaR").tail(1) for rows in tested]
+    return pd.concat([rows for rows in last if len(rows)] or last[:1], ignore_index=True)
 
 
 def _last_period(rows: pd.DataFrame, period: str) -> str:
@@ -413,7 +356,7 @@ def _whose(rows: pd.DataFrame) -> str:
     return of_candidate(candidates[0]) if len(candidates) == 1 else ""
 
 
-def _across_k_parts(context: Context) -> Iterator[Part]:
+def _across_k(context: Context) -> Iterator[Part]:
     """Draw the next forecast against k, if it was made for several."""
     table = context.across_k
     settings = None if context.tomorrow is None else Settings.of(context.tomorrow)
@@ -438,51 +381,41 @@ def _across_k_parts(context: Context) -> Iterator[Part]:
     )
 
 
-def _filter_tables(result: "Backtest", card: pd.DataFrame) -> list[Table]:
+def _filter_fits(result: "Backtest", card: pd.DataFrame) -> Iterator[Part]:
     """Show how the filter fits each asset's latest window. Only our own tables know that."""
-    diagnostics = filter_diagnostics(_holding(result.attrs))
+    diagnostics = filter_diagnostics(result.pending)  # which is small, and has the attrs
     diagnostics = diagnostics[diagnostics.index.isin(card["asset"])]
     if diagnostics.empty:
-        return []
+        yield "This model has no fit to show."
+        return
     columns = [key("Asset", diagnostics.index)]
     for name, values in diagnostics.items():
         if name in _LJUNG_BOX:
             columns.append(pvalues(_LJUNG_BOX[str(name)], values, _LJUNG_BOX_LIMIT))
         else:
-            columns.append(numbers(str(name), values, _parameter))
+            columns.append(numbers(str(name), values, formats.digits(3)))
     note = (
         "The parameters are in the unit of the returns as read. Ljung-Box looks at 10 lags: a "
         f"p-value below {_LJUNG_BOX_LIMIT} says that the filter leaves autocorrelation in the "
         "residuals, or clusters of volatility in their squares."
     )
     whose = f" of {card['model'].iloc[0]}" if "model" in card else ""
-    return [Table(f"The fit{whose} to the latest window", columns, [note])]
+    yield Table(f"The fit{whose} to the latest window", columns, [note])
 
 
-def _holding(attrs: Mapping[str, object]) -> pd.DataFrame:
-    """Return an empty table with these attrs, since the whole one may be too large to copy."""
-    table = pd.DataFrame()
-    table.attrs.update(attrs)
-    return table
-
-
-def _parameter(value: float) -> str:
-    return formats.MISSING if pd.isna(value) else f"{value:.3g}"
-
-
-def named_table(result: "Backtest", name: str) -> pd.DataFrame:
-    """Return one of a backtest's tables, as data."""
+def named_table(result: "Backtest", name: str, context: Context) -> pd.DataFrame:
+    """Return one of a backtest's tables, or its scorecard, as data."""
+    if name in context.tables:
+        return context.tables[name]
+    if name == "scorecard":
+        return scorecard.scorecard(result)
     table: pd.DataFrame = result.summary() if name == "summary" else getattr(result, name)
-    # How a large table was held in memory should not show in the types of its files.
-    coded = table.select_dtypes("category")
-    if coded.columns.empty:
-        return table
-    return table.astype({name: coded[name].cat.categories.dtype for name in coded})
+    return table
 
 
 def table_parts(result: "Backtest", name: str, context: Context) -> Iterator[Part]:
     """Show a table that was asked for by name."""
-    table, title = named_table(result, name), name.replace("_", " ").capitalize()
+    table, title = named_table(result, name, context), name.replace("_", " ").capitalize()
     period, noun = result.period, context.noun.title()
     if table.empty:
         yield f"{title}: the table is empty for this data."

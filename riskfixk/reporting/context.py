@@ -20,6 +20,8 @@ class Context:
     noun: str = "asset"
     tomorrow: pd.DataFrame | None = None
     across_k: pd.DataFrame | None = None  # tomorrow's forecast at one level, for several k
+    # The tables of a run so large that its backtest keeps the days of the first candidate alone.
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()

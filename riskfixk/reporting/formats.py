@@ -26,18 +26,23 @@ def fixed(decimals: int) -> Format:
 whole = fixed(0)
 
 
-def scaled_to(values: ArrayLike, digits: int = 4) -> Format:
+def digits(count: int) -> Format:
+    """Return a format with this many significant digits."""
+    return lambda value: MISSING if pd.isna(value) else f"{value:.{count}g}"
+
+
+def scaled_to(values: ArrayLike, count: int = 4) -> Format:
     """Return one format for a column, which gives its typical value this many digits."""
     sizes = np.abs(np.asarray(values, dtype=float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     power = math.floor(math.log10(np.median(sizes))) if len(sizes) else 0
-    usual = fixed(max(digits - 1 - power, 0))
+    usual = fixed(max(count - 1 - power, 0))
     outlier = 10.0 ** (min(power, _PLAIN_POWERS.stop) + _OUTLIER_POWERS)
 
     def show(value: Any) -> str:
         if pd.isna(value) or (power in _PLAIN_POWERS and abs(value) < outlier):
             return usual(value)
-        return f"{value:.{digits - 1}e}"
+        return f"{value:.{count - 1}e}"
 
     return show
 

@@ -121,7 +121,7 @@ def verdict_columns(card: pd.DataFrame, *, with_expected: bool = True) -> list[T
         columns.append(numbers("Expected", card["expected"], fixed(1)))
     for question, header in _P_HEADERS.items():
         columns += filled(pvalues(header, card[f"{question}_p"], card[f"{question}_limit"]))
-    return columns
+    return columns + filled(grades("Zone", card["zone_250"]))
 
 
 def _score_columns(
@@ -129,7 +129,6 @@ def _score_columns(
 ) -> list[TableColumn]:
     losses = card["quantile_loss"]
     return verdict_columns(card, with_expected=with_expected) + filled(
-        grades("Zone", card["zone_250"]),
         numbers("Quantile loss", losses, unit.format_for(losses)),
         numbers("FZ0", card["fz0"], fixed(3)),
     )
