@@ -123,16 +123,16 @@ def to_html(
 
 def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterator[Part]:
     count, share = card["asset"].nunique(), result.settings.significance
-    rules = regulation.Results.of(result)
     if context.noun == DESK:
-        yield from filter(None, [rules.light(), *rules.troubles()])
+        yield from regulation.findings(result, first_only=False)
         yield Finding(f"Statistical tests: {scorecard.tally(card['verdict'], VERDICTS)}")
         doubts = (card["verdict"] != "pass") | (card["lowest_p"] <= STRONG_EVIDENCE)
         for _, row in card.assign(name=regulation.row_names(card))[doubts].iterrows():
-            yield Finding(f"{row['name']} at {row['target']}", row["reason"], tone=row["verdict"])
+            reason = row["reason"].removesuffix(".")
+            yield Finding(f"{row['name']} at {row['target']}: {reason}", tone=row["verdict"])
     else:
         yield from scorecard.verdict_findings(card)
-        yield from filter(None, [rules.leading().light(), *rules.leading().troubles()])
+        yield from regulation.findings(result, first_only=True)
     yield history.history_sentence(card)
     if count == 1:
         yield scorecard.candidates_sentence(result, card)
@@ -207,8 +207,8 @@ def _worst_first(card: pd.DataFrame) -> list[object]:
 
 
 def _regulatory(result: "Backtest", context: Context, *, brief: bool) -> Iterator[Part]:
-    rules, brief = regulation.Results.of(result), brief and context.noun != DESK
-    for table in (rules.leading() if brief else rules).tables(context.noun.title()):
+    brief = brief and context.noun != DESK
+    for table in regulation.tables(result, context.noun.title(), first_only=brief):
         yield Section.folding(table) if brief else table
     yield Section.folding(regulation.rules_table())
     yield regulation.NO_APPROVAL

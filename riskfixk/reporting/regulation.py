@@ -1,6 +1,6 @@
-"""The regulatory tables, and how far each of their rules has been checked."""
+"""The regulatory tables, their gist, and where their rules come from."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -29,89 +29,64 @@ if TYPE_CHECKING:
 
 NO_APPROVAL = "These are calculations, not a supervisor's approval."
 
-_CONFIRMED, _SECOND_HAND, _UNCONFIRMED = "confirmed", "second-hand", "unconfirmed"
-_RULES = (
-    ("1996 plus factor, on a base of 3", _CONFIRMED, "CRR Art. 366(2)"),
-    ("FRTB multiplier", _CONFIRMED, "CRR Art. 325bf(6)"),
-    ("The larger of the actual and hypothetical counts", _CONFIRMED, "CRR Art. 366(3), 325bf(6)"),
-    ("A missing VaR or P&L is an exception", _CONFIRMED, "CRR Art. 325bf(4); not in Art. 366"),
-    ("Desk limits of 12 and 30 exceptions", _CONFIRMED, "CRR Art. 325bf(3)"),
-    ("Attribution thresholds, and the EU zones", _CONFIRMED, "Regulation 2022/2059, Art. 7 to 9"),
-    ("Basel's colours, desk limits and attribution zones", _SECOND_HAND, "MAR32, MAR99"),
-    ("Zones for other levels or numbers of days", _SECOND_HAND, "The general binomial rule"),
-    ("Average ranks for tied P&L", _UNCONFIRMED, "The EU rule may differ"),
-)
+_RULES = {
+    "1996 plus factor, on a base of 3": "CRR Art. 366(2)",
+    "FRTB multiplier": "CRR Art. 325bf(6)",
+    "The larger of the actual and hypothetical counts": "CRR Art. 366(3), 325bf(6)",
+    "A missing VaR or P&L is an exception": "CRR Art. 325bf(4); not in Art. 366",
+    "Desk limits of 12 and 30 exceptions": "CRR Art. 325bf(3)",
+    "Attribution thresholds, and the EU zones": "Regulation 2022/2059, Art. 7 to 9",
+    "Basel's colours, desk limits and attribution zones": "MAR32, MAR99",
+    "Zones for other levels or numbers of days": "The general binomial rule",
+    "Average ranks for tied P&L": "The usual convention; the EU rule may differ",
+}
 
 
 def rules_table() -> Table:
-    rules, standings, sources = zip(*_RULES, strict=True)
-    legend = (
-        "Confirmed rules were read in a copy of the EU's consolidated texts: Regulation 575/2013 "
-        "(CRR) of 2024-07-09 and Regulation 2022/2059 of 2025-05-28. Later amendments were not "
-        "checked, and the Basel Committee's own text was not consulted."
-    )
-    columns = [words("Rule", rules), words("Standing", standings), words("Source", sources)]
-    return Table("Where the rules come from", columns, [legend])
+    note = "CRR is Regulation (EU) 575/2013. Check each rule against the text that binds you."
+    columns = [words("Rule", _RULES), words("Source", _RULES.values())]
+    return Table("Where the rules come from", columns, [note])
 
 
-@dataclass(frozen=True)
-class Results:
-    """The three regulatory tables of a backtest, and the period of its rows."""
-
-    regulatory: pd.DataFrame
-    limits: pd.DataFrame
-    attribution: pd.DataFrame
-    period: str
-
-    @classmethod
-    def of(cls, result: "Backtest") -> "Results":
-        return cls(result.regulatory, result.desk_limits, result.attribution, result.period)
-
-    def leading(self) -> "Results":
-        """Keep each desk's first candidate."""
-        tables = (self.regulatory, self.limits, self.attribution)
-        regulatory, limits, attribution = map(leading, tables)
-        return Results(regulatory, limits, attribution, self.period)
-
-    def light(self) -> Finding | None:
-        """Return the gist of the traffic light, with the worst zone."""
-        rows = labelled(lights(self.regulatory), self.period).dropna(subset="zone")
-        if rows.empty:
-            return None
-        subject = f"Traffic light at {listed(rows['target'].unique())}"
-        worst = min(rows["zone"], key=ZONES.index)
-        if len(rows) > 1:
-            return Finding(f"{subject}: {tally(rows['zone'], ZONES)}", _not_green(rows), tone=worst)
-        latest = counted(rows["days"].iloc[0], formats.period_noun(self.period))
+def findings(result: "Backtest", *, first_only: bool) -> Iterator[Finding]:
+    """Give the traffic light, then any desk limit or attribution test that is not passed."""
+    regulatory, limits, attribution = _results(result, first_only)
+    rows = labelled(lights(regulatory), result.period).dropna(subset="zone")
+    subject = f"Traffic light at {listed(rows['target'].unique())}"
+    if len(rows) == 1:
+        latest = counted(rows["days"].iloc[0], formats.period_noun(result.period))
         count = counted(rows["exceptions"].iloc[0], "exception")
-        return Finding(subject, f"{count} in the latest {latest}.", worst)
+        yield Finding(subject, f"{count} in the latest {latest}.", _worst(rows))
+    elif len(rows):
+        yield Finding(
+            f"{subject}: {tally(rows['zone'], ZONES)}", _not_green(rows), tone=_worst(rows)
+        )
+    if len(breached := row_names(limits)[limits["result"] == "fail"]):
+        yield Finding("FRTB desk limits", f"Breached by {listed(breached)}.", tone="fail")
+    if trouble := _not_green(attribution):
+        yield Finding("P&L attribution", trouble, tone=_worst(attribution))
+    if len(unjudged := row_names(attribution)[attribution["zone"].isna()]):
+        yield Finding("P&L attribution", f"No zone for {listed(unjudged)}.", "unknown")
 
-    def troubles(self) -> list[Finding]:
-        """Return the desk limits that are breached, and the attribution that is not green."""
-        found = []
-        breached = row_names(self.limits)[self.limits["result"] == "fail"]
-        if len(breached):
-            found.append(
-                Finding("FRTB desk limits", f"Breached by {listed(breached)}.", tone="fail")
-            )
-        if trouble := _not_green(self.attribution):
-            worst = min(self.attribution["zone"].dropna(), key=ZONES.index)
-            found.append(Finding("P&L attribution", trouble, tone=worst))
-        unjudged = row_names(self.attribution)[self.attribution["zone"].isna()]
-        if len(unjudged):
-            found.append(Finding("P&L attribution", f"No zone for {listed(unjudged)}.", "unknown"))
-        return found
 
-    def tables(self, asset: str) -> list[Table]:
-        """Return the traffic light, then the desk limits and attribution where they apply."""
-        tables = [light_table(lights(self.regulatory), asset, self.period)]
-        limits = self.limits
-        both_levels = limits["exceptions_99"].notna() & limits["exceptions_975"].notna()
-        if (both_levels | (limits["result"] == "fail")).any():
-            tables.append(limits_table(limits, asset))
-        if len(self.attribution):
-            tables.append(attribution_table(self.attribution, asset, self.period))
-        return tables
+def tables(result: "Backtest", asset: str, *, first_only: bool) -> Iterator[Table]:
+    """Give the traffic light, then the desk limits and attribution where they apply."""
+    regulatory, limits, attribution = _results(result, first_only)
+    yield light_table(lights(regulatory), asset, result.period)
+    both_levels = limits["exceptions_99"].notna() & limits["exceptions_975"].notna()
+    if (both_levels | (limits["result"] == "fail")).any():
+        yield limits_table(limits, asset)
+    if len(attribution):
+        yield attribution_table(attribution, asset, result.period)
+
+
+def _results(result: "Backtest", first_only: bool) -> list[pd.DataFrame]:
+    found = [result.regulatory, result.desk_limits, result.attribution]
+    return [leading(table) if first_only else table for table in found]
+
+
+def _worst(rows: pd.DataFrame) -> str:
+    return str(min(rows["zone"].dropna(), key=ZONES.index))
 
 
 def lights(table: pd.DataFrame) -> pd.DataFrame:
@@ -128,12 +103,8 @@ def row_names(rows: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _not_green(rows: pd.DataFrame) -> str:
-    text = ""
-    for zone in ("red", "amber"):
-        names = row_names(rows)[rows["zone"] == zone].unique()
-        if len(names):
-            text += f" {zone.title()}: {listed(names)}."
-    return text.lstrip()
+    names = {zone: row_names(rows)[rows["zone"] == zone].unique() for zone in ("red", "amber")}
+    return " ".join(f"{zone.title()}: {listed(own)}." for zone, own in names.items() if len(own))
 
 
 def light_table(rows: pd.DataFrame, asset: str, period: str = "day") -> Table:

@@ -114,7 +114,7 @@ def test_chromium_shows_the_report_and_a_hostile_name_as_text(own, tmp_path):
     assert {tag for tag, _ in page.elements} <= OUR_TAGS and len(page.values("src")) == 3
 
 
-def test_the_desk_report_keeps_confirmed_and_unconfirmed_rules_apart(without_pictures):
+def test_the_desk_report_gives_the_regulatory_results_and_cites_their_rules(without_pictures):
     frame = pd.read_csv(Path(__file__).parents[2] / "data" / "example_desks.csv")
     result = rk.backtest(from_desk_file(frame).forecasts, simulations=60)
     sections = Page(result.to_html()).sections
@@ -123,9 +123,8 @@ def test_the_desk_report_keeps_confirmed_and_unconfirmed_rules_apart(without_pic
         "Credit 99% red 15 15 15 1 1.00 2.00",
         "Credit fail 15 33",
         "Equities amber yellow 0.760 0.076",
-        "FRTB multiplier confirmed",
-        "attribution zones second-hand",
-        "tied P&L unconfirmed",
+        "FRTB multiplier CRR Art. 325bf(6)",
+        "Check each rule",
         "not a supervisor's approval",
     ):
         assert words in sections["Regulatory results"]

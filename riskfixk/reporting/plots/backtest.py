@@ -15,7 +15,7 @@ import pandas as pd
 
 from riskfixk._checks import check_level
 from riskfixk._messages import option
-from riskfixk._text import counted, listed
+from riskfixk._text import counted
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Unit, period_noun
@@ -55,7 +55,6 @@ if TYPE_CHECKING:
 
 KINDS = ("forecasts", "cumulative", "traffic-light")
 
-_MOST_LISTED = 10
 _CROWDED = 1000  # rows, from which thinner lines keep a plot legible
 _BAND_POINTS = 400
 _DASHES = ("-", ":", "--", "-.")
@@ -80,14 +79,19 @@ def plot_backtest(
             f"kind={kind!r} is not known: choose from {', '.join(map(repr, KINDS))}. "
             "riskfixk.plot_tail draws the estimate across k."
         )
-    card = labelled(result.series, result.period)
-    card = _chosen(card, "asset", [card["asset"].iloc[0] if asset is None else asset])
-    card = _chosen(_chosen(card, "model", model), "method", method)
-    if level is not None:
-        card = _chosen(card, "level", round(check_level(level), 12))
-    card = by_target(card)[0]
-    if kind != "cumulative":
-        card = _first_unless_named(card, model=model, method=method)
+    if model is not None and "model" not in result.key:
+        raise RiskfixkError("This backtest has one model: leave out " + option("model") + ".")
+    named = {
+        "asset": result.series["asset"].iloc[0] if asset is None else asset,
+        "model": model,
+        "method": method,
+        "level": None if level is None else round(check_level(level), 12),
+    }
+    result = result.select(**{name: x for name, x in named.items() if x is not None})
+    card = by_target(labelled(result.series, result.period))[0]
+    for name in ("model", "method"):
+        if kind != "cumulative" and named[name] is None and name in card:
+            card = card[card[name] == card[name].iloc[0]]
 
     if kind == "forecasts" and len(card) > 1:
         raise RiskfixkError('kind="forecasts" draws one model and method at a time: name one.')
@@ -116,29 +120,6 @@ def first_asset_drawings(result: Backtest, unit: Unit) -> list[Drawing]:
         first.plot(kind, percent=unit.is_percent, ax=ax)
 
     return [partial(draw, kind) for kind in kinds]
-
-
-def _chosen(card: pd.DataFrame, column: str, wanted: object) -> pd.DataFrame:
-    """Keep the series with this value, or with one in this list. None keeps all."""
-    if wanted is None:
-        return card
-    if column not in card:
-        raise RiskfixkError(f"This backtest has one {column}: leave out " + option(column) + ".")
-    values = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
-    present = card[column].unique().tolist()
-    if not values or any(value not in present for value in values):
-        raise RiskfixkError(
-            f"{column}={', '.join(map(repr, values))} is not in this backtest, which has "
-            f"{listed(map(repr, present), _MOST_LISTED)}."
-        )
-    return card[card[column].isin(values)]
-
-
-def _first_unless_named(card: pd.DataFrame, **named: object) -> pd.DataFrame:
-    for column, wanted in named.items():
-        if wanted is None and column in card:
-            card = card[card[column] == card[column].iloc[0]]
-    return card
 
 
 def draw_forecasts(
