@@ -11,7 +11,7 @@ import pandas as pd
 from riskfixk._messages import option
 from riskfixk._text import counted
 from riskfixk.errors import RiskfixkError
-from riskfixk.forecasting.filter_diagnostics import filter_diagnostics
+from riskfixk.forecasting.table import filter_diagnostics
 from riskfixk.reporting import formats, history, page, regulation, scorecard
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.forecast import ahead_of, forecast_table, model_sentence
@@ -70,7 +70,7 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     subject = assets[0] if len(assets) == 1 else counted(len(assets), context.noun)
     yield Title(context.title or f"Backtest of {subject}", f"{scorecard.span_text(result)}.")
     yield Section("Verdict", _verdict(result, card, context), "verdict")
-    brief = len(assets) > FEW_ASSETS
+    brief = len(assets) > FEW_ASSETS or bool(context.tables)
     latest = Section("Latest forecast", _latest(result, card, context, brief=brief), "latest")
     rules = Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
     if len(assets) == 1:
@@ -167,7 +167,7 @@ def _chapters(
     result: "Backtest", card: pd.DataFrame, context: Context, anchors: Mapping[object, str]
 ) -> Iterator[Part]:
     count = card["asset"].nunique()
-    if brief := count > FEW_ASSETS:
+    if brief := count > FEW_ASSETS or bool(context.tables):
         which = f"The {len(anchors)} worst of {count:,}. " if count > len(anchors) else ""
         yield f"{which}Open a name to see its results. Only the open ones are printed."
     for asset, anchor in anchors.items():

@@ -2,29 +2,31 @@
 
 import warnings
 from argparse import Namespace
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import union_categoricals
 
-from riskfixk import files, schema
+from riskfixk import files
 from riskfixk.books import forecast_book, rolling_book
 from riskfixk.cli import backtest_output, flags
-from riskfixk.cli.book_inputs import add_position_flags, asks_for_a_book, read_book
+from riskfixk.cli.book_inputs import HeldBook, add_position_flags, asks_for_a_book, read_book
 from riskfixk.cli.commands import DONE
 from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, passed_to
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
-from riskfixk.forecasting import count_rows, forecast_quietly, rolling
+from riskfixk.forecasting import count_rows, forecast, rolling, rolling_in_batches
 from riskfixk.reporting.across_k import forecast_across_k
+from riskfixk.reporting.backtest import FEW_ASSETS, named_table
 from riskfixk.reporting.context import Context
-from riskfixk.reporting.formats import Unit
-from riskfixk.reporting.labels import by_target
+from riskfixk.reporting.labels import by_target, leading
 from riskfixk.tails.registry import DEFAULT_COMPARISON
-from riskfixk.validation import backtest
+from riskfixk.validation import Backtest, backtest
 
 EXAMPLES = (
     "--sample sp500 --report report.html",
@@ -33,7 +35,9 @@ EXAMPLES = (
     "prices.csv --positions positions_by_date.csv",
 )
 
-_LARGE_TABLE = 500_000  # rows, which take about 60 MB
+_BATCH_ROWS = 300_000  # which take about 40 MB
+
+_Options = dict[str, Any]
 
 
 def add_flags(parser: Parser) -> None:
@@ -50,107 +54,95 @@ def add_flags(parser: Parser) -> None:
 
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
-    output.check_tables(backtest_output.TABLES)
-    subject = _read_subject(args, console)
-    context = Context(unit=subject.unit)
-    with forecasting_options(args, subject.position) as options:
+    wanted = backtest_output.data_tables(output)
+    held = read_book(args, console) if asks_for_a_book(args) else None
+    position = read_position(args, console) if held is None else held.position
+    context = Context(unit=(held or position).unit)
+    test: Callable[..., Backtest] = partial(
+        backtest, sign="positive", **passed_to(args, "backtest")
+    )
+    with forecasting_options(args, position) as options:
         options.setdefault("methods", DEFAULT_COMPARISON)
-        for path in _files_of_every_forecast(args, output):
-            files.check_room(path, subject.count_rows(options))
-        table = subject.past(options)
+        _check_room(args, output, position, options)
+        batches = _past(position, held, options, is_saved=args.save_forecasts is not None)
+        table = next(batches)
         if args.save_forecasts is not None:
             files.write_forecasts(table, args.save_forecasts, inputs=output.inputs)
             output.wrote(args.save_forecasts)
-        _make_compact(table)
+        if (second := next(batches, None)) is not None:
+            table, tables = _condensed(chain([table, second], batches), test, wanted)
+            context = replace(context, tables=tables)
         if args.report is not None:
             options.pop("start", None)
             try:
-                tomorrow, across_k = subject.ahead(options)
+                tomorrow, across_k = _ahead(position, held, options)
             except RiskfixkError as error:  # no reason to lose the backtest
                 console.warn("The report has no forecast for the next day. " + error.message)
             else:
                 tested = tomorrow[tomorrow["asset"].isin(table["asset"].unique())]
                 context = replace(context, tomorrow=tested, across_k=across_k)
-    result = backtest(table, sign="positive", **passed_to(args, "backtest"))
+    result = test(table)
     console.note(result.notes)
     backtest_output.deliver(args, output, result, context)
     return DONE
 
 
-def _make_compact(table: pd.DataFrame) -> None:
-    """Hold each name of a large table once, which frees a third of its memory for the tests."""
-    if len(table) < _LARGE_TABLE:
-        return
-    import pyarrow
-
-    for name in table.columns.intersection(list(schema.names_of("text"))):
-        parts = [  # all at once, the work space would set the run's peak of memory
-            table[name].iloc[first : first + _LARGE_TABLE].astype("category")
-            for first in range(0, len(table), _LARGE_TABLE)
-        ]
-        table[name] = union_categoricals(parts, sort_categories=True)
-    pyarrow.default_memory_pool().release_unused()  # it would keep the room of the strings
-
-
-def _files_of_every_forecast(args: Namespace, output: Output) -> list[str]:
-    """Return the files that must have room for a row for each forecast."""
+def _check_room(args: Namespace, output: Output, position: Position, options: _Options) -> None:
+    """Refuse a run whose forecasts would not fit the file that is to hold them."""
     paths = [] if args.save_forecasts is None else [args.save_forecasts]
     if output.format == "xlsx" and "forecasts" in (args.table or ()):
         paths.append(args.out)
-    return paths
+    for path in paths:
+        returns = pd.DataFrame(position.returns)
+        if args.positions is not None:  # a book's rows cannot outnumber its longest series'
+            returns = returns[[returns.count().idxmax()]]
+        files.check_room(path, count_rows(returns, **options))
 
 
-def _read_subject(args: Namespace, console: Console) -> "_Assets | _Book":
-    if not asks_for_a_book(args):
-        return _Assets(read_position(args, console))
-    held = read_book(args, console)
-    return _Book(held.position, held.unit, held.arguments)
+def _past(
+    position: Position, held: HeldBook | None, options: _Options, *, is_saved: bool
+) -> Iterator[pd.DataFrame]:
+    """Yield the past forecasts: of many assets in batches, unless all are to be saved."""
+    returns = position.returns
+    if held is not None:
+        yield rolling_book(returns, **options | held.arguments)
+    elif is_saved or pd.DataFrame(returns).shape[1] <= FEW_ASSETS:
+        yield position.in_money(rolling(returns, **options))
+    else:
+        yield from map(position.in_money, rolling_in_batches(returns, _BATCH_ROWS, **options))
 
 
-@dataclass(frozen=True)
-class _Assets:
-    """Each series on its own."""
+def _condensed(
+    batches: Iterable[pd.DataFrame], test: Callable[[pd.DataFrame], Backtest], names: Sequence[str]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Test one batch after another, so that the whole table is never in memory.
 
-    position: Position
-
-    @property
-    def unit(self) -> Unit:
-        return self.position.unit
-
-    def count_rows(self, options: dict[str, Any]) -> int:
-        return count_rows(self.position.returns, **options)
-
-    def past(self, options: dict[str, Any]) -> pd.DataFrame:
-        return self.position.in_money(rolling(self.position.returns, **options))
-
-    def ahead(self, options: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """Return the next forecast and, for a single asset, how it moves with k."""
-        returns, in_money = self.position.returns, self.position.in_money
-        # The rolling run has warned about these data and options, and each row has its status.
-        tomorrow, _ = forecast_quietly(returns, **options)
-        across_k = None
-        if isinstance(returns, pd.Series):
-            across_k = forecast_across_k(returns, by_target(tomorrow)[0], options)
-        return in_money(tomorrow), None if across_k is None else in_money(across_k)
+    Return the rows that will be drawn, which are the first candidate's and the first asset's, and
+    the named tables of all candidates.
+    """
+    kept: list[pd.DataFrame] = []
+    found: dict[str, list[pd.DataFrame]] = {name: [] for name in ("scorecard", *names)}
+    for batch in batches:
+        result = test(batch)
+        for name, tables in found.items():
+            tables.append(named_table(result, name, Context()))
+        is_first_asset = (batch["asset"] == batch["asset"].iloc[0]) & (not kept)
+        kept.append(batch[batch.index.isin(leading(batch).index) | is_first_asset])
+    rows = pd.concat(kept, ignore_index=True)
+    rows.attrs = kept[-1].attrs  # the last has the filter's diagnostics of all
+    return rows, {name: pd.concat(tables, ignore_index=True) for name, tables in found.items()}
 
 
-@dataclass(frozen=True)
-class _Book:
-    """The positions held at each close, against their hypothetical P&L."""
-
-    position: Position
-    unit: Unit
-    arguments: dict[str, Any]
-
-    def count_rows(self, options: dict[str, Any]) -> int:
-        """Return the rows of the longest series, which the book's cannot outnumber."""
-        frame = pd.DataFrame(self.position.returns)
-        return count_rows(frame[frame.count().idxmax()], **options)
-
-    def past(self, options: dict[str, Any]) -> pd.DataFrame:
-        return rolling_book(self.position.returns, **options | self.arguments)
-
-    def ahead(self, options: dict[str, Any]) -> tuple[pd.DataFrame, None]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RiskfixkWarning)  # the past days have given them
-            return forecast_book(self.position.returns, **options | self.arguments), None
+def _ahead(
+    position: Position, held: HeldBook | None, options: _Options
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the next forecast and, for a single asset, how it moves with k."""
+    returns, across_k = position.returns, None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RiskfixkWarning)  # the past days have given them
+        if held is not None:
+            return forecast_book(returns, **options | held.arguments), None
+        tomorrow = forecast(returns, **options)
+    if isinstance(returns, pd.Series):
+        across_k = forecast_across_k(returns, by_target(tomorrow)[0], options)
+    return position.in_money(tomorrow), None if across_k is None else position.in_money(across_k)

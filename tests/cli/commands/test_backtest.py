@@ -127,13 +127,17 @@ def test_json_holds_every_table_and_table_picks_one(run, prices):
     assert len(log) == result["summary"][0]["exceptions"] > 0
 
 
-def test_a_table_made_compact_gives_the_same_results(run, prices, monkeypatch, without_pictures):
-    line = f"backtest prices.csv {QUICK} --volatility ewma --methods normal gpd --format json"
+@pytest.mark.parametrize("more", ["--report r.html", "--format json", "--table tests exceptions"])
+def test_many_assets_give_the_same_results_in_batches(run, monkeypatch, without_pictures, more):
+    days = pd.bdate_range("2022-01-03", periods=160, name="date")
+    moves = np.random.default_rng(0).standard_t(4, (160, 7)) / 100
+    pd.DataFrame(moves, days, list("GFEDCBA")).to_csv("many.csv")
+    line = f"backtest many.csv --kind returns {QUICK} --methods normal empirical {more}"
     results = []
-    for rows in (10**9, 7):
-        monkeypatch.setattr("riskfixk.cli.commands.backtest._LARGE_TABLE", rows)
-        tables = run(f"{line} --report r.html").json
-        results.append((tables, Path("r.html").read_text("utf-8")))
+    for rows in (10**9, 400):
+        monkeypatch.setattr("riskfixk.cli.commands.backtest._BATCH_ROWS", rows)
+        done = run(line)
+        results.append([done.prose, done.err, *map(Path.read_bytes, Path().glob("*.html"))])
     assert results[0] == results[1]
 
 
