@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 
 DESK = "desk"  # the noun of somebody else's forecasts
 
-FEW_ASSETS = 6  # up to this many have their chapters open and in full
+_FEW_ASSETS = 6  # up to this many have their chapters open and in full
 _MOST_CHAPTERS = 60  # each has a picture, and more would make the page slow to open
 _NOTEWORTHY_FAILURES = 0.5  # expected by chance alone; from here on the reader is reminded
 _MOST_EXCEPTIONS = 250
@@ -70,7 +70,7 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     subject = assets[0] if len(assets) == 1 else counted(len(assets), context.noun)
     yield Title(context.title or f"Backtest of {subject}", f"{scorecard.span_text(result)}.")
     yield Section("Verdict", _verdict(result, card, context), "verdict")
-    brief = len(assets) > FEW_ASSETS or bool(context.tables)
+    brief = len(assets) > _FEW_ASSETS or bool(context.tables)
     latest = Section("Latest forecast", _latest(result, card, context, brief=brief), "latest")
     rules = Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
     if len(assets) == 1:
@@ -167,7 +167,7 @@ def _chapters(
     result: "Backtest", card: pd.DataFrame, context: Context, anchors: Mapping[object, str]
 ) -> Iterator[Part]:
     count = card["asset"].nunique()
-    if brief := count > FEW_ASSETS or bool(context.tables):
+    if brief := count > _FEW_ASSETS or bool(context.tables):
         which = f"The {len(anchors)} worst of {count:,}. " if count > len(anchors) else ""
         yield f"{which}Open a name to see its results. Only the open ones are printed."
     for asset, anchor in anchors.items():

@@ -2,10 +2,9 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -20,9 +19,9 @@ from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, passed_to
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
-from riskfixk.forecasting import count_rows, forecast, rolling, rolling_in_batches
+from riskfixk.forecasting import count_rows, forecast, read_call, rolling, rolling_in_batches
 from riskfixk.reporting.across_k import forecast_across_k
-from riskfixk.reporting.backtest import FEW_ASSETS, named_table
+from riskfixk.reporting.backtest import named_table
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.labels import by_target, leading
 from riskfixk.tails.registry import DEFAULT_COMPARISON
@@ -35,7 +34,7 @@ EXAMPLES = (
     "prices.csv --positions positions_by_date.csv",
 )
 
-_BATCH_ROWS = 300_000  # which take about 40 MB
+_LARGE_TABLE, _BATCH_ROWS = 1_000_000, 150_000  # rows, of about 130 bytes each
 
 _Options = dict[str, Any]
 
@@ -64,14 +63,17 @@ def run(args: Namespace, console: Console) -> int:
     with forecasting_options(args, position) as options:
         options.setdefault("methods", DEFAULT_COMPARISON)
         _check_room(args, output, position, options)
-        batches = _past(position, held, options, is_saved=args.save_forecasts is not None)
-        table = next(batches)
+        if held is not None:
+            table = rolling_book(position.returns, **options | held.arguments)
+        elif args.save_forecasts is None and _is_large(position, options):
+            batches = rolling_in_batches(position.returns, _BATCH_ROWS, **options)
+            table, tables = _condensed(map(position.in_money, batches), test, wanted)
+            context = replace(context, tables=tables)
+        else:
+            table = position.in_money(rolling(position.returns, **options))
         if args.save_forecasts is not None:
             files.write_forecasts(table, args.save_forecasts, inputs=output.inputs)
             output.wrote(args.save_forecasts)
-        if (second := next(batches, None)) is not None:
-            table, tables = _condensed(chain([table, second], batches), test, wanted)
-            context = replace(context, tables=tables)
         if args.report is not None:
             options.pop("start", None)
             try:
@@ -99,17 +101,11 @@ def _check_room(args: Namespace, output: Output, position: Position, options: _O
         files.check_room(path, count_rows(returns, **options))
 
 
-def _past(
-    position: Position, held: HeldBook | None, options: _Options, *, is_saved: bool
-) -> Iterator[pd.DataFrame]:
-    """Yield the past forecasts: of many assets in batches, unless all are to be saved."""
-    returns = position.returns
-    if held is not None:
-        yield rolling_book(returns, **options | held.arguments)
-    elif is_saved or pd.DataFrame(returns).shape[1] <= FEW_ASSETS:
-        yield position.in_money(rolling(returns, **options))
-    else:
-        yield from map(position.in_money, rolling_in_batches(returns, _BATCH_ROWS, **options))
+def _is_large(position: Position, options: _Options) -> bool:
+    """Tell whether there are many rows, most of them for candidates that are not drawn."""
+    chosen = read_call(position.returns, tomorrow=False, **options)[1]
+    has_others = len(chosen.volatility) * len(chosen.methods) > 1
+    return has_others and count_rows(position.returns, **options) > _LARGE_TABLE
 
 
 def _condensed(

@@ -135,7 +135,8 @@ def test_many_assets_give_the_same_results_in_batches(run, monkeypatch, without_
     line = f"backtest many.csv --kind returns {QUICK} --methods normal empirical {more}"
     results = []
     for rows in (10**9, 400):
-        monkeypatch.setattr("riskfixk.cli.commands.backtest._BATCH_ROWS", rows)
+        for name in ("_LARGE_TABLE", "_BATCH_ROWS"):
+            monkeypatch.setattr(f"riskfixk.cli.commands.backtest.{name}", rows)
         done = run(line)
         results.append([done.prose, done.err, *map(Path.read_bytes, Path().glob("*.html"))])
     assert results[0] == results[1]
