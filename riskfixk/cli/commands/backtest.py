@@ -19,8 +19,14 @@ from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, passed_to
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
-from riskfixk.forecasting import count_rows, forecast, read_call, rolling, rolling_in_batches
-from riskfixk.reporting.across_k import forecast_across_k
+from riskfixk.forecasting import (
+    count_rows,
+    forecast_across_k,
+    forecast_panel,
+    read_call,
+    rolling,
+    rolling_in_batches,
+)
 from riskfixk.reporting.backtest import named_table
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.labels import by_target, leading
@@ -34,6 +40,7 @@ EXAMPLES = (
     "prices.csv --positions positions_by_date.csv",
 )
 
+_CONFIDENCE = 0.95  # of the next forecast's intervals, as in `forecast`
 _LARGE_TABLE, _BATCH_ROWS = 1_000_000, 150_000  # rows, of about 130 bytes each
 
 _Options = dict[str, Any]
@@ -133,12 +140,13 @@ def _ahead(
     position: Position, held: HeldBook | None, options: _Options
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the next forecast and, for a single asset, how it moves with k."""
-    returns, across_k = position.returns, None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RiskfixkWarning)  # the past days have given them
-        if held is not None:
-            return forecast_book(returns, **options | held.arguments), None
-        tomorrow = forecast(returns, **options)
-    if isinstance(returns, pd.Series):
-        across_k = forecast_across_k(returns, by_target(tomorrow)[0], options)
+    if held is not None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RiskfixkWarning)  # the past days have given them
+            return forecast_book(position.returns, **options | held.arguments), None
+    call = read_call(position.returns, tomorrow=True, **{"confidence": _CONFIDENCE} | options)
+    tomorrow, across_k = forecast_panel(*call)[0], None
+    if isinstance(position.returns, pd.Series):
+        first = by_target(tomorrow)[0].iloc[0]
+        across_k = forecast_across_k(*call, first["method"], first["level"])
     return position.in_money(tomorrow), None if across_k is None else position.in_money(across_k)
