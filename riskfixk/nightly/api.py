@@ -10,9 +10,9 @@ import pandas as pd
 from riskfixk._checks import check_flag
 from riskfixk._messages import option
 from riskfixk.errors import RiskfixkError, warn
-from riskfixk.nightly.audit_trail import AuditTrail, Run
 from riskfixk.nightly.history_file import update_file
 from riskfixk.nightly.night import run_night
+from riskfixk.nightly.record import Record, Run
 from riskfixk.nightly.request import Request
 
 
@@ -131,7 +131,7 @@ def runs(history: pd.DataFrame) -> pd.DataFrame:
        run    last_day  in_advance  afterwards
     0    1  2018-12-31           1           3
     """
-    rows = [asdict(run) for run in AuditTrail.of(history).runs]
+    rows = [asdict(run) for run in Record.of(history).runs]
     table = pd.DataFrame(rows, columns=[each.name for each in fields(Run)])
     return table.assign(time=pd.to_datetime(table["time"], utc=True))
 
@@ -162,4 +162,4 @@ def corrections(history: pd.DataFrame) -> pd.DataFrame:
     0  sp500 2018-12-27  0.0086  0.01    2
     """
     columns = ["asset", "date", "before", "now", "run"]
-    return AuditTrail.of(history).corrections.reindex(columns=columns)
+    return Record.of(history).corrections.reindex(columns=columns)

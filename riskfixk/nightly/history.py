@@ -12,8 +12,7 @@ from riskfixk._messages import advice
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Ints
 from riskfixk.errors import RiskfixkError
-from riskfixk.nightly.audit_trail import AuditTrail
-from riskfixk.nightly.outcomes import Settlement, with_outcomes
+from riskfixk.nightly.record import Record
 
 EARLIER_RUN = 0  # of rows that `rolling` or `forecast` made before the first update
 
@@ -24,12 +23,11 @@ _NEEDED_COLUMNS = ("date", "as_of", "asset", "VaR", "realized")
 class Progress:
     """What tonight's returns add to a history."""
 
-    settlement: Settlement = field(default_factory=Settlement)
-    tables: list[pd.DataFrame] = field(default_factory=list)  # new rows, tomorrow's last
-    watched: list[str] = field(default_factory=list)  # the columns of returns that were used
-    skipped: dict[str, str] = field(default_factory=dict)  # assets, and why
-    warnings: list[str] = field(default_factory=list)
-    positions: pd.DataFrame = field(default_factory=pd.DataFrame)  # for the trail
+    names: list[str]  # the series that could be used
+    tables: list[pd.DataFrame]  # new rows, tomorrow's last
+    # The only cells that are ever filled in later, indexed by the positions of their rows.
+    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)  # asset, date, before and now
 
 
 @dataclass(frozen=True)
@@ -38,14 +36,14 @@ class History:
 
     table: pd.DataFrame
     settings: schema.Settings
-    trail: AuditTrail
+    record: Record
     assets: "pd.Index[Any]"
     asset_codes: Ints  # each row's place among the assets
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "History":
         """Check that a table can be continued."""
-        settings, trail = schema.Settings.of(table), AuditTrail.of(table)
+        settings, record = schema.Settings.of(table), Record.of(table)
         if settings is None or not settings.volatility:
             raise RiskfixkError(
                 "The history does not say which settings made it, so it cannot be continued. "
@@ -57,14 +55,15 @@ class History:
             raise RiskfixkError(f"The history has no column {listed(map(quoted, lacking))}.")
         if table.empty or table["as_of"].isna().any() or table["asset"].isna().any():
             raise RiskfixkError("The history needs rows, each with its asset and its as_of date.")
-        if not trail.runs or "run" not in table or "in_advance" not in table:
+        if not record.runs or "run" not in table or "in_advance" not in table:
             table = _adopted(table)
         codes, names = pd.factorize(table["asset"])
-        return cls(table, settings, trail, pd.Index([str(name) for name in names]), codes)
+        return cls(table, settings, record, pd.Index([str(name) for name in names]), codes)
 
     @property
     def next_run(self) -> int:
-        return self.trail.runs[-1].run + 1 if self.trail.runs else int(self.table["run"].max()) + 1
+        runs = self.record.runs
+        return 1 + (runs[-1].run if runs else int(self.table["run"].max()))
 
     @cached_property
     def closes(self) -> "pd.Index[Any]":
@@ -82,18 +81,21 @@ class History:
         is_open = self.table["realized"].isna().to_numpy()
         return np.flatnonzero(is_open | self.assets.isin(restated)[self.asset_codes])
 
-    def aligned(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the returns with dates of the history's own type."""
-        ours, theirs = self.closes, frame.index
+    def aligned(self, theirs: "pd.Index[Any]") -> "pd.Index[Any]":
+        """Return the dates of the returns in the history's own type."""
+        ours = self.closes
         if _kind_of_dates(ours) != _kind_of_dates(theirs):
             raise RiskfixkError(
                 f"The history has {_kind_of_dates(ours)}, such as {date_label(ours[-1])}, and the "
                 f"returns have {_kind_of_dates(theirs)}, such as {date_label(theirs[-1])}. Date "
                 "the returns as they were dated before."
             )
-        if isinstance(ours, pd.DatetimeIndex):
-            return frame.set_axis(theirs.astype(ours.dtype))
-        return frame
+        return theirs.astype(ours.dtype) if isinstance(ours, pd.DatetimeIndex) else theirs
+
+
+def calendar_days(closes: Any) -> pd.DatetimeIndex:
+    """Return the local day of each close, by which positions are dated."""
+    return pd.DatetimeIndex(closes).tz_localize(None).normalize()
 
 
 def _kind_of_dates(dates: "pd.Index[Any]") -> str:
@@ -120,14 +122,16 @@ def extended(past: History | None, progress: Progress, run: int) -> History:
     known = [] if past is None else list(past.assets)
     added = set(new["asset"].unique()) if len(new) else set()
     # New assets stand in the order of the returns, whichever table they first appear in.
-    names = [*known, *(name for name in progress.watched if name in added), *added]
+    names = [*known, *(name for name in progress.names if name in added), *added]
     assets = pd.Index(list(dict.fromkeys(names)))
 
     parts, codes = [], []
     if past is not None:
-        parts.append(with_outcomes(past.table, progress.settlement.outcomes))
+        parts.append(with_outcomes(past.table, progress.outcomes))
         codes.append(past.asset_codes)
     if len(new):
+        if past is not None and past.closes.dtype.kind == "M":
+            new = new.astype(dict.fromkeys(["date", "as_of"], past.closes.dtype))
         parts.append(new)
         codes.append(assets.get_indexer(pd.Index(new["asset"])))
     asset_codes = np.concatenate(codes)
@@ -141,9 +145,19 @@ def extended(past: History | None, progress: Progress, run: int) -> History:
 
     settings = past.settings if past else schema.Settings.of(progress.tables[-1])
     assert settings is not None
-    return History(
-        table, settings, past.trail if past else AuditTrail(), assets, asset_codes[order]
-    )
+    return History(table, settings, past.record if past else Record(), assets, asset_codes[order])
+
+
+def with_outcomes(table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+    """Return a table that shares all its other columns with this one."""
+    table = table.copy(deep=False)
+    if outcomes.empty:
+        return table
+    for name in outcomes.columns.intersection(table.columns):
+        cells = table[name].array.copy()
+        cells[outcomes.index.to_numpy()] = outcomes[name].array
+        table[name] = cells
+    return table
 
 
 def _column(parts: list[pd.DataFrame], name: str) -> "pd.Series[Any]":

@@ -1,6 +1,6 @@
 """Hold tonight's returns against those that a history was made from.
 
-The history shows most of them itself, as its outcomes. The audit trail keeps the recent ones that
+The history shows most of them itself, as its outcomes. The record keeps the recent ones that
 it does not show: those of the first window, and all of them for a book or a longer horizon.
 """
 
@@ -14,11 +14,13 @@ from riskfixk._messages import option
 from riskfixk._text import counted, date_label, listed, quoted
 from riskfixk._types import Bools, Floats
 from riskfixk.nightly.history import History
-from riskfixk.nightly.outcomes import ROUNDING
 
+# A share of the asset's typical move: about 2e-6 for a stock. Each dividend rescales all adjusted
+# prices, and rounding them again moves the returns by less than this.
+ROUNDING = 2e-4
 # If most days are off by this share of a typical move, it is another series or another unit.
 _FAR_OFF, _MOST_DAYS, _DAYS_TO_JUDGE = 0.25, 0.5, 20
-_MOST_KEPT = 4_000_000  # returns in the trail; with more, other programs refuse the Parquet file
+_MOST_KEPT = 4_000_000  # returns in the record; with more, other programs refuse the Parquet file
 _MOST_LISTED = 10
 
 
@@ -57,7 +59,7 @@ def compare(past: History | None, frame: pd.DataFrame, is_book: bool) -> Compari
 def returns_to_keep(
     comparison: Comparison, frame: pd.DataFrame, history: History, is_book: bool, accept: bool
 ) -> pd.DataFrame:
-    """Return the returns for the trail of the extended ``history``.
+    """Return the returns for the record of the extended ``history``.
 
     ``frame`` has tonight's of the assets that were used. They replace restated ones if ``accept``.
     """
@@ -111,7 +113,7 @@ def unlike_sentence(names: list[str]) -> str:
 
 
 def _known_returns(history: History, is_book: bool) -> pd.DataFrame:
-    shown, kept = _shown_returns(history, is_book), history.trail.returns
+    shown, kept = _shown_returns(history, is_book), history.record.returns
     if kept.empty:
         return shown
     kept_dates = pd.Index(kept["date"]).astype(shown.index.dtype)

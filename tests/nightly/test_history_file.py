@@ -18,6 +18,28 @@ from riskfixk.nightly import history_file, runs
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
+STARTED = []
+
+
+@pytest.fixture(autouse=True)
+def deadline():
+    """A killed child may hold a lock that it shares with this process. Fail, and do not hang."""
+
+    def give_up(*_):
+        pytest.fail("still waiting after two minutes")
+
+    if not hasattr(signal, "SIGALRM"):
+        yield
+        return
+    before = signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(120)
+    yield
+    signal.alarm(0)
+    signal.signal(signal.SIGALRM, before)
+    for child in STARTED:
+        child.kill()
+    STARTED.clear()
+
 
 def in_child(path, returns, nights, barrier=None):
     def work():
@@ -29,6 +51,7 @@ def in_child(path, returns, nights, barrier=None):
 
     child = multiprocessing.get_context("fork").Process(target=work)
     child.start()
+    STARTED.append(child)
     return child
 
 

@@ -11,6 +11,8 @@ import pytest
 import riskfixk as rk
 from riskfixk import schema
 from riskfixk.nightly import runs
+from riskfixk.volatility.registry import FAMILIES
+from tests.volatility.toy_model import Toy
 
 RELEASED = Path(__file__).parents[1] / "released" / "saved"
 
@@ -46,6 +48,26 @@ def test_every_setting_is_kept_through_missed_nights(returns, quick, assert_as_r
     for days in (289, 292, 293, 300):
         history = rk.update(history, returns[:days])
     assert_as_recomputed(history, returns, **(quick | options))
+
+
+def test_any_model_gets_its_covariates_and_keeps_its_own_options(
+    monkeypatch, tmp_path, returns, assert_as_recomputed
+):
+    monkeypatch.setitem(FAMILIES, "toy", Toy)
+    fear = 1 + returns["A"].abs() * 10
+    meetings = (returns * 0).add(np.arange(300) % 7 == 0, axis=0)
+    model = {"volatility": "toy", "window": 250, "methods": "normal", "jump": 1.5}
+    returns, path = returns[:295], tmp_path / "history.parquet"
+    rk.update(path, returns[:280], fear=fear, meetings=meetings, **model)
+    for days in (281, 295):
+        history = rk.update(path, returns[:days], fear=fear, meetings=meetings)
+    assert_as_recomputed(history, returns, fear=fear, meetings=meetings, **model)
+    with pytest.raises(rk.RiskfixkError, match="made with meetings"):
+        rk.update(
+            rk.update(None, returns[:280], fear=fear, meetings=meetings, **model),
+            returns,
+            fear=fear,
+        )
 
 
 def test_highs_and_lows_are_used(assert_as_recomputed):
