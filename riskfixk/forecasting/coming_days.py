@@ -20,7 +20,7 @@ def days_of_each(
             yield assets, rows, frame.index[rows].append(coming_days(frame.index[rows], horizon))
 
 
-def coming_days(index: "pd.Index[Any]", count: int) -> "pd.Index[Any]":
+def coming_days(index: "pd.Index[Any]", count: int) -> Any:
     """Return the labels of the next days: on the weekdays that trade, or else at the usual step."""
     steps = np.arange(1, count + 1)
     if isinstance(index, pd.PeriodIndex):

@@ -78,7 +78,7 @@ def _read_numbers(covariate: Covariate, given: Any, target: Target) -> Floats:
         table = table.reindex(columns=frame.columns).astype(np.float64)
         values = table.reindex(frame.index).to_numpy().T
     except (TypeError, ValueError):
-        values = np.full(1, np.nan)
+        values = np.full((1, 1), np.nan)
     if np.isnan(values).all():
         raise RiskfixkError(
             name + " has no number on any date and asset of the returns: give it their labels."

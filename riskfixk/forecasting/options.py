@@ -91,13 +91,12 @@ class Options:
     @classmethod
     def of(cls, levels: object = DEFAULT_LEVELS, **keywords: Any) -> "Options":
         """Check the user's keywords, and spell each in one way."""
-        defaults, given, own = cls().keywords(), {}, {}
+        defaults, given, own = cls().keywords(), dict[str, Any](), {}
         for name, value in (keywords | {"levels": levels}).items():
-            owner = owner_of(name)
             if name in defaults:
                 is_unset = value is None and defaults[name] is None
                 given[name] = None if is_unset else _checked(name, value)
-            elif owner is None or name not in owner.own_options():
+            elif (owner := owner_of(name)) is None or name not in owner.own_options():
                 raise TypeError(f"There is no option {name!r}: unexpected keyword argument.")
             elif value is not None:
                 own[name] = value.item() if hasattr(value, "item") else value  # NumPy's, for JSON
@@ -148,7 +147,7 @@ class Options:
         named = {name: self.interval or own_interval(name) for name in self.methods}
         return {name: interval for name, interval in named.items() if interval}
 
-    @property
+    @cached_property
     def covariates(self) -> dict[str, Covariate]:
         """Those that its models declare."""
         return {each.name: each for name in self.volatility for each in FAMILIES[name].covariates}
@@ -162,7 +161,7 @@ class Options:
         """Rounded up to a power of two, the size at which quasi-random points are evenly spread."""
         return 1 << ((self.paths or _DEFAULT_PATHS) - 1).bit_length()
 
-    @property
+    @cached_property
     def needed(self) -> int:
         """The days of history that a forecast needs."""
         return self.plans[0].scheme.first_day
@@ -194,7 +193,7 @@ class Options:
 
     def idle_warnings(self, intervals_by_default: bool) -> list[str]:
         """Return a warning for each option that was set and changes nothing."""
-        idle, methods = {}, listed(self.methods)
+        idle, methods = dict[str, str](), listed(self.methods)
         uses_k = self.simulated or any(each.k_rule != "unused" for each in self.plans[0].used)
         if self.k is not None and not uses_k:
             idle["k"] = "on " + methods

@@ -22,6 +22,7 @@ from riskfixk.volatility.benchmark import ROUNDING
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 _COMPUTABLE = (1e-100, 1e100)  # fourth powers of larger or smaller numbers do not fit in a float
+_SMOOTH = 0.5  # an autocorrelation about zero that prices, their ratios and running totals exceed
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class Asset:
     days: range
     kind: str  # as stated, or else assumed
     covariates: Mapping[str, Floats]
+    is_smooth: bool  # enough to be worth asking whether these are returns at all
 
 
 def read_panel(
@@ -125,33 +127,45 @@ def assets_of(
     panel: Panel, options: Options, period: Period = TOMORROW
 ) -> tuple[list[Asset], dict[str, RiskfixkError]]:
     """Return the series that can be used, and the reason why each of the others cannot."""
-    assets, refused, rows = [], {}, period.rows_of(panel.index)
+    assets, refused, span = [], {}, period.rows_of(panel.index)
+    values, every_row = np.ascontiguousarray(panel.values), np.arange(len(panel.index))
+    lows, highs = values.min(axis=1).tolist(), values.max(axis=1).tolist()
     for position, name in enumerate(panel.names):
+        returns, rows, low, high = values[position], every_row, lows[position], highs[position]
+        if math.isnan(low):
+            (rows,) = (~np.isnan(returns)).nonzero()
+            returns = returns[rows]
+            low, high = returns.min(initial=np.inf), returns.max(initial=-np.inf)
         try:
             if name in panel.refused:
                 raise panel.refused[name]
-            assets.append(_asset(name, position, panel, options, period, rows))
+            _check_length(name, len(returns), options, period)
+            if math.isinf(low) or math.isinf(high):
+                day = date_label(panel.index[rows[np.isinf(returns)][0]])
+                raise RiskfixkError(
+                    f"{name!r} is infinite on {day}, as happens after a price of zero: correct "
+                    "the value, set it to NaN, or use price changes."
+                )
+            _check_magnitude(name, low, high)
+            assets.append(_asset(name, position, returns, rows, panel, options, period, span))
         except RiskfixkError as error:
             refused[name] = error
     return assets, refused
 
 
 def _asset(
-    name: str, position: int, panel: Panel, options: Options, period: Period, span: tuple[int, int]
+    name: str,
+    position: int,
+    returns: Floats,
+    rows: Ints,
+    panel: Panel,
+    options: Options,
+    period: Period,
+    span: tuple[int, int],
 ) -> Asset:
-    values, index, needed = panel.values[position], panel.index, options.needed
-    (rows,) = (~np.isnan(values)).nonzero()
-    returns = values[rows]
-    _check_length(name, len(returns), options, period)
-    low, high = float(returns.min()), float(returns.max())
-    if math.isinf(low) or math.isinf(high):
-        raise RiskfixkError(
-            f"{name!r} is infinite on {date_label(index[np.isinf(values)][0])}, as happens "
-            "after a price of zero: correct the value, set it to NaN, or use price changes."
-        )
-    _check_magnitude(name, low, high)
-    units.refuse_prices(name, returns)
-
+    index, needed = panel.index, options.needed
+    if is_smooth := returns[1:].dot(returns[:-1]) > _SMOOTH * returns.dot(returns):
+        units.refuse_prices(name, returns)
     first, stop = rows.searchsorted(span).tolist()
     if period.tomorrow:  # later returns must not pass for the realized one
         days, known = range(max(stop, needed), stop + 1), stop
@@ -178,7 +192,13 @@ def _asset(
     if kind is None:  # the first window precedes every forecast
         kind = units.assumed_kind(returns[: options.window]) if options.horizon > 1 else "pnl"
     return Asset(
-        name, -returns if options.side == "short" else returns, rows, days, kind, covariates
+        name,
+        -returns if options.side == "short" else returns,
+        rows,
+        days,
+        kind,
+        covariates,
+        is_smooth,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -143,7 +144,7 @@ def filter_latest(
 
 
 def _filter_last_days(task: Task) -> Latest:
-    parts = []
+    parts: list[tuple[Any, ...]] = []
     with worker_conditions():
         for block in blocks_of([piece.stretch for piece in task.pieces], task.plan.scheme):
             past = np.ones(block.residuals.shape)
@@ -153,7 +154,7 @@ def _filter_last_days(task: Task) -> Latest:
             parts.append(
                 (block.mu, block.sigma, block.residuals, block.status, np.hstack([past, coming]))
             )
-    return Latest(*map(np.concatenate, zip(*parts, strict=True)))
+    return Latest(*[np.concatenate(column) for column in zip(*parts, strict=True)])
 
 
 def _ready(plan: Plan, panel: Panel, options: Options, warnings: list[str]) -> Plan:
@@ -181,6 +182,8 @@ def _about_series(assets: list[Asset], options: Options) -> list[str]:
     for asset in assets:
         if missing := int(asset.rows[-1] - asset.rows[0]) + 1 - len(asset.rows):
             gaps.append(f"{asset.name!r} ({missing})")
+        if not asset.is_smooth:
+            continue
         values = -asset.returns if options.side == "short" else asset.returns
         if abs(values.sum() / len(values) - 1) < _NEAR_ONE and values.min() > 0:
             ratios.append(repr(asset.name))

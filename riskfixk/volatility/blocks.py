@@ -78,7 +78,9 @@ class Filtered(Steps):
             return self.model.simulate(start, shocks)
         _, place, benchmark = self._for_fallback(row)
         level = safety.long_run_variance(benchmark, place, self.mu[row])
-        return safety.simulate_fixed_garch(sigma, level, shocks) * (coming / coming[0])[:, None]
+        moves = safety.simulate_fixed_garch(sigma, level, shocks)
+        moves *= (coming / coming[0])[:, None]
+        return moves
 
     def judged(self, check: Callable[[Ints | slice, Benchmark], Statuses]) -> Statuses:
         """Apply a check, which takes some rows and their benchmark, to all but scheduled variance.
@@ -91,7 +93,7 @@ class Filtered(Steps):
             return reasons
         rows = np.flatnonzero((reasons != OK) & (self.benchmark.halted_share == 0))
         if not self.model.has_calendar:
-            latest = np.maximum(self.scheduled[rows, 0], [past[row][-1] for row in rows])
+            latest = np.maximum(self.scheduled[rows, 0], [past[i][-1] for i in rows.tolist()])
             rows = rows[latest > _NOTABLE_SCHEDULE]
         if len(rows):
             reasons[rows[check(rows, measure(self._on_schedule(rows))) == OK]] = OK
