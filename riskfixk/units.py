@@ -20,6 +20,8 @@ _LARGEST_CLEAR_RETURN = 0.025  # beyond this, decimals are questioned
 LARGEST_TYPICAL_RETURN = 0.04  # a file must state its unit
 _LARGEST_POSSIBLE_RETURN = 0.08  # the numbers are not taken for decimals
 
+_LARGEST_DECIMAL_VOLATILITY = 3.0  # few assets stay above 300% a year, or have options below 3%
+
 # Prices are nearly all positive, and stay close to the previous value.
 _POSITIVE_SHARE, _PRICE_AUTOCORRELATION = 0.99, 0.7
 
@@ -77,6 +79,11 @@ def refuse_prices(name: str, values: Floats) -> None:
                 "Use --kind prices, or --kind levels for changes.",
             )
         )
+
+
+def volatility_divisor(values: Floats) -> float:
+    """Return 100 for a series of annual volatilities in percent, and 1 for one in decimals."""
+    return 100.0 if typical_size(values) > _LARGEST_DECIMAL_VOLATILITY else 1.0
 
 
 def accumulate(daily: Floats, kind: str, short: bool) -> Floats:
