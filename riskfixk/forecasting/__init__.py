@@ -3,7 +3,6 @@
 from riskfixk.forecasting.across_k import forecast_across_k
 from riskfixk.forecasting.api import count_rows, forecast, read_call, rolling, rolling_in_batches
 from riskfixk.forecasting.covariates import split_covariates
-from riskfixk.forecasting.old import forecast_quietly, latest_residuals
 from riskfixk.forecasting.options import Options
 from riskfixk.forecasting.panel import TOMORROW, Asset, Panel, Period, assets_of, read_panel
 from riskfixk.forecasting.run import Latest, filter_latest, forecast_panel
@@ -24,8 +23,6 @@ __all__ = [
     "forecast",
     "forecast_across_k",
     "forecast_panel",
-    "forecast_quietly",
-    "latest_residuals",
     "read_call",
     "read_panel",
     "realized",

@@ -230,11 +230,3 @@ def _guessed_kinds(assets: list[Asset], options: Options) -> list[str]:
     compounded = {a.name: a.returns[: options.window] for a in assets if a.kind in units.WHOLE}
     mend = " They were compounded. Set " + returns + " to confirm it, or " + percent + " or " + pnl
     return warnings + [doubt + mend + "." for doubt in units.doubts_about_decimals(compounded)]
-
-
-def __getattr__(name: str) -> object:
-    if name not in ("forecast_table", "prepare"):
-        raise AttributeError(name)
-    from riskfixk.forecasting import old
-
-    return getattr(old, name)

@@ -1,1 +1,0 @@
-"""From a one-day forecast to VaR and ES over several days."""
