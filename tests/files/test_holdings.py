@@ -152,3 +152,22 @@ def test_a_column_headed_as_dates_is_read_or_refused(stream):
     assert list(dates) == list(pd.to_datetime(["2024-01-15", "2024-01-16"]))
     with pytest.raises(RiskfixkError, match="not a date"):
         load_holdings(stream(text.format("week 1", "week 2")))
+
+
+def test_our_own_columns_pass_through_a_frame_or_a_file(stream):
+    held = pd.DataFrame(
+        {
+            "asset": ["A", "A put"],
+            "type": ["share", "put"],
+            "quantity": [100.0, -2.0],
+            "currency": ["GBp", "USD"],
+            "underlying": [None, "A"],
+            "multiplier": [np.nan, 100],
+            "strike": [np.nan, 95.5],
+            "expiry": pd.to_datetime([None, "2026-03-20"]),
+            "desk": ["x", "y"],
+        }
+    )
+    pd.testing.assert_frame_equal(load_holdings(held).data, held)
+    read = load_holdings(stream(held.to_csv(index=False))).data.reset_index(drop=True)
+    pd.testing.assert_frame_equal(read, held, check_like=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._text import counted, quoted
-from riskfixk._vocabulary import TOTAL, tidy_name
+from riskfixk._vocabulary import DATE, TOTAL, tidy_name
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files.frames.convert import as_pandas, as_table
 from riskfixk.files.holdings.holding_columns import (
@@ -39,6 +39,9 @@ from riskfixk.files.raw.source import Source, opened, refusing_damage
 from riskfixk.files.saving.csv_format import unguarded
 
 _OUR_COLUMNS = ("asset", "date", "price", "currency", *AMOUNTS)
+_NUMERIC_TERMS = (
+    *("notional", "multiplier", "strike", "dividend", "coupon", "frequency", "volatility"),
+)
 _ROUNDING = 0.005  # of a total
 
 
@@ -60,6 +63,8 @@ def load_holdings(
     known = {tidy_name(str(name)).casefold() for name in assets}
     source = as_pandas(source)
     if isinstance(source, pd.DataFrame):
+        if _is_clean(source):
+            return Remarks().reading(source.copy(), "the holdings", "Read the holdings as given.")
         table = _table_of_frame(source)
         return _reading(table, _holdings(table, source.index, known, amounts), "the holdings")
     with opened(source) as content:
@@ -101,6 +106,34 @@ def _reading(table: RawTable, holdings: pd.DataFrame, source: str) -> Reading[pd
     return table.remarks.reading(holdings, source, headline)
 
 
+def _is_clean(frame: pd.DataFrame) -> bool:
+    """Tell whether a frame is already the table that would be made of it."""
+    names = list(frame.columns)
+    if frame.columns.has_duplicates or not all(isinstance(name, str) for name in names):
+        return False
+    if "asset" not in names or not {"value", "quantity", "notional"} & set(names):
+        return False
+    if frame.index.dtype.kind != "i" or frame.index.name or "weight" in names:
+        return False
+    for name, dtype in zip(names, frame.dtypes, strict=True):
+        if name in ("date", "expiry"):
+            fits = isinstance(dtype, np.dtype) and dtype.kind == "M"
+        elif name in (*AMOUNTS, "price", *_NUMERIC_TERMS):
+            fits = dtype.kind in "fiu"
+        else:
+            fits = name in ("asset", "type", "currency", "value_currency") or not (
+                amount_of(name)
+                or dtype.kind != "O"
+                or is_side(Column(0, name, (), ()))
+                or CURRENCY.match(name)
+                or DATE.within(name)
+            )
+        if not fits:
+            return False
+    assets = frame["asset"].unique()
+    return all(isinstance(name, str) and "total" not in name.casefold() for name in assets)
+
+
 def _table_of_frame(frame: pd.DataFrame) -> RawTable:
     """The index may hold the assets or the dates. Unnamed numbers beside names only count rows."""
     index = frame.index
@@ -129,8 +162,9 @@ def _holdings(
     if _is_wide(table, columns, dates is not None, assets):
         table, rows = _stacked(table, columns, dates)
         return _holdings(table, labels[rows], assets, amounts)
+    terms = _terms(table, columns)
     multipliers = [column for column in columns if MULTIPLIER.within(column.name)]
-    columns = [column for column in columns if column not in multipliers]
+    columns = [c for c in columns if c not in multipliers and c.name not in terms]
     named = named_amounts(columns)
     key = asset_column([column for column in columns if column not in named.values()], assets)
     columns = [column for column in columns if column is not key]
@@ -150,15 +184,30 @@ def _holdings(
             found["currency"] = _texts(column)
         elif is_text and column.name and column.name not in _OUR_COLUMNS:
             found[column.name] = _texts(column)
-    if "quantity" in named and (amounts == "quantity" or "value" not in named):
+    if "quantity" in named and not terms and (amounts == "quantity" or "value" not in named):
         _doubt_multipliers(table, multipliers)
     if all(column.name for column in named.values()):
         used = (f"{name} = {quoted(c.title)}" for name, c in {"asset": key, **named}.items())
         table.remarks.notes.append(f"Columns: {', '.join(used)}.")
     if unread := [c for c in columns if is_numeric(c) and c not in named.values()]:
         table.remarks.notes.append(f"Not read: {choices(unread)}.")
-    holdings = pd.DataFrame(found).set_axis(labels, axis=0)
+    holdings = pd.DataFrame(found | terms).set_axis(labels, axis=0)
     return _without_totals(holdings, assets, table.remarks)
+
+
+def _terms(table: RawTable, columns: list[Column]) -> dict[str, Any]:
+    """Return the terms of the instruments, in a table that is headed with our own names."""
+    if not {"asset", "type"} <= {column.name for column in columns}:
+        return {}
+    terms: dict[str, Any] = {}
+    for column in columns:
+        if column.name in _NUMERIC_TERMS:
+            terms[column.name] = read_numbers(table, column).certain()
+        elif column.name == "expiry":
+            terms[column.name] = read_dates_of(table, column)
+        elif column.name in ("type", "currency", "value_currency", "underlying", "against"):
+            terms[column.name] = _texts(column)
+    return terms
 
 
 def _doubt_multipliers(table: RawTable, columns: list[Column]) -> None:
