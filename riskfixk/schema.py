@@ -51,6 +51,11 @@ COLUMNS = (
     ColumnType("ES_error", "number", amount=True),
     ColumnType("run", "count"),  # in a history: which run made the forecast
     ColumnType("in_advance", "flag"),  # and whether it did so before the outcome was known
+    ColumnType("events_factor", "number"),  # by which each input, if given, multiplied sigma
+    ColumnType("implied_factor", "number"),
+    ColumnType("market_implied_factor", "number"),
+    ColumnType("event_days", "count"),  # days of the horizon on which an event may move the price
+    ColumnType("floored", "flag"),  # with a floor: whether it raised VaR or ES
 )
 
 # What a bank's own table can have besides.
@@ -160,6 +165,7 @@ class Settings:
     # the tables that it cannot continue.
     covariates: tuple[str, ...] = ()  # the optional ones that the run had
     model_options: dict[str, Any] = field(default_factory=dict)  # those with no field above
+    floor: int | None = None
     currency: str | None = None  # of a book, as are the next two
     scenarios: str | None = None
     proxy_rule: str | None = None

@@ -50,6 +50,10 @@ def rolling(
     paths: int | None = None,
     seed: int = 0,
     drift: bool = False,
+    events: Any = None,
+    implied: "Returns | None" = None,
+    market_implied: "Returns | None" = None,
+    floor: int | None = None,
     **declared: Any,
 ) -> pd.DataFrame:
     """Forecast VaR and ES for every past day, each from earlier days alone.
@@ -135,6 +139,18 @@ def rolling(
     drift : bool
         Carry the fitted mean and that of the residuals along the paths, as arch does. By default
         they are replaced by the window's mean, shrunk toward zero.
+    events : DataFrame, mapping or sequence of dates, optional
+        Announced dates, for "robust" and "range": a table with ``asset``, ``date`` and perhaps
+        ``time`` ("before" the open or "after" the close), a mapping from assets to dates, or dates
+        that hold for every asset. Give past ones too, from which their size is learned.
+    implied : Series, DataFrame or array, optional
+        Each asset's implied volatility at each close, in percent or decimals, labelled like the
+        returns. For "robust" and "range".
+    market_implied : Series, optional
+        The same for the market as a whole, such as the VIX.
+    floor : int, optional
+        Keep VaR and ES at or above unfiltered historical simulation over this many days, or over
+        all that there are so far. Margin models use ten years, which is 2,520.
     **declared
         Any further option or covariate that a volatility model declares.
 
@@ -144,8 +160,10 @@ def rolling(
         One row for each asset, date, method and level, with the columns ``date, as_of, asset,
         method, level, VaR, ES, realized, mu, sigma, k, status``, then ``VaR_low, VaR_high, ES_low,
         ES_high`` if ``confidence`` is set, then ``tail_shape, tail_probability``, then ``model``
-        for several models and ``horizon, VaR_error, ES_error`` for several days. VaR and ES are
-        losses, in the unit of the returns. ``attrs["riskfixk"]`` holds the settings.
+        for several models and ``horizon, VaR_error, ES_error`` for several days, then
+        ``events_factor, implied_factor, market_implied_factor, event_days`` and ``floored`` with
+        those inputs. VaR and ES are losses, in the unit of the returns. ``attrs["riskfixk"]``
+        holds the settings.
 
     Warns
     -----
@@ -206,6 +224,10 @@ def forecast(
     paths: int | None = None,
     seed: int = 0,
     drift: bool = False,
+    events: Any = None,
+    implied: "Returns | None" = None,
+    market_implied: "Returns | None" = None,
+    floor: int | None = None,
     **declared: Any,
 ) -> pd.DataFrame:
     """Forecast VaR and ES, with intervals, for the day after each asset's last return.
@@ -224,7 +246,9 @@ def forecast(
         Use no return after this day.
     volatility, window, mean, lags, p, q, decay, ranges, refit, expanding, residuals, side
         The volatility model and its data. See `rolling`.
-    methods, k, xi_range, interval, uncertainty
+    events, implied, market_implied
+        What the market knows. See `rolling`.
+    methods, k, xi_range, interval, uncertainty, floor
         The tail methods and their intervals. See `rolling`.
     horizon, scaling, kind, paths, seed, drift
         Several days ahead. See `rolling`.

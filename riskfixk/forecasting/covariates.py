@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._messages import option
-from riskfixk._text import listed
+from riskfixk._text import date_label, listed
 from riskfixk._types import Floats
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import as_pandas, returns_frame
-from riskfixk.forecasting.coming_days import days_of_each
+from riskfixk.forecasting.calendar import days_of_each, read_events
 from riskfixk.forecasting.options import Options
 from riskfixk.volatility.model import Covariate
 from riskfixk.volatility.registry import FAMILIES, owner_of
@@ -26,6 +26,8 @@ _YEAR = 250
 _WIDE, _ORDINARY_MOVE, _NARROW = 15.0, 5.0, 0.03
 
 _CLEARLY_BETTER = 0.15  # a difference of correlations
+
+_STALE_DAYS = 2  # a quote can be the same on two closes by chance, or over a holiday
 
 
 @dataclass(frozen=True)
@@ -134,5 +136,35 @@ def _at_odds(ranges: "pd.Series[float]", moves: "pd.Series[float]") -> "pd.Serie
     return at_odds.reindex(ranges.index, fill_value=False)
 
 
+def _read_implied(covariate: Covariate, given: Any, target: Target) -> Floats:
+    """Read implied volatility in any unit, with NaN for each that is impossible or stale."""
+    values = _read_numbers(covariate, given, target)
+    mixed = []
+    for name, own in zip(
+        target.frame.columns, values[:1] if covariate.shared else values, strict=False
+    ):
+        own[own <= 0] = np.nan
+        known = np.flatnonzero(~np.isnan(own))
+        changes = np.diff(np.log(own[known]), prepend=np.log(own[known[:1]]))
+        # Only ratios matter, so a step between percent and decimals is all that has to be undone.
+        if (steps := np.rint(changes / np.log(100))).any():
+            own[known] /= 100 ** steps.cumsum()
+            mixed.append(f"{name!r} on {date_label(target.frame.index[known[steps != 0][0]])}")
+        days = np.arange(len(known))
+        unchanged = days - np.maximum.accumulate(np.where(changes != 0, days, 0))
+        own[known[unchanged >= _STALE_DAYS]] = np.nan
+    if mixed:
+        target.warnings.append(
+            option(covariate.name) + " jumps by a factor near 100, which was taken for a change "
+            f"between percent and decimals and undone: {listed(mixed, 3)}."
+        )
+    return np.broadcast_to(values[0], values.shape) if covariate.shared else values
+
+
 # For the covariates that are more than numbers by date.
-_READERS: dict[str, Callable[[Covariate, Any, Target], Floats]] = {"ranges": _read_ranges}
+_READERS: dict[str, Callable[[Covariate, Any, Target], Floats]] = {
+    "ranges": _read_ranges,
+    "events": lambda _, given, to: read_events(given, to.frame, to.horizon, to.warnings),
+    "implied": _read_implied,
+    "market_implied": _read_implied,
+}

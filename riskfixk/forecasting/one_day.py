@@ -54,7 +54,8 @@ def one_day_rows(
     """Apply every method and level to a block. ``realized`` is NaN for tomorrow."""
     shape = len(block.days), len(plan.cases)
     numbers = {name: np.full(shape, np.nan) for name in plan.computed}
-    for name, values in {"realized": realized, "mu": block.mu, "sigma": block.sigma}.items():
+    daily = {"realized": realized, "mu": block.mu, "sigma": block.sigma} | block.factors()
+    for name, values in daily.items():
         numbers[name][:] = values[:, None]
     rows = Rows(numbers, np.repeat(block.status[:, None], shape[1], axis=1))
     if not len(live):

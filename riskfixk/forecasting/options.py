@@ -53,6 +53,7 @@ _FEWEST = {
     "refit": 1,
     "horizon": 1,
     "seed": 0,
+    "floor": 250,
     "paths": _FEWEST_PATHS,
 }
 
@@ -83,6 +84,7 @@ class Options:
     paths: int | None = None
     seed: int = 0
     drift: bool = False
+    floor: int | None = None
     n_jobs: int | None = None
     executor: object = None
     progress: bool | None = None
@@ -169,7 +171,7 @@ class Options:
     @property
     def days_used(self) -> int | None:
         """How many of the latest days tomorrow's forecast reads. None: it depends on them all."""
-        return None if self.expanding or self.refit > 1 else self.needed
+        return None if self.expanding or self.refit > 1 or self.floor else self.needed
 
     def residual_count(self, days: int) -> int:
         """Return how many residuals the first model has after this many days."""
@@ -255,7 +257,7 @@ class Plan:
         """All that decides its numbers. The scheme holds the options that it settles."""
         o = self.options
         tails = o.levels, o.methods, o.k, o.xi_range, o.confidence, o.intervals
-        return self.scheme, tails, o.scaling, o.path_count, o.seed, o.drift, o.kind
+        return self.scheme, tails, o.scaling, o.path_count, o.seed, o.drift, o.kind, o.floor
 
     @cached_property
     def cases(self) -> list[tuple[str, float]]:
@@ -266,7 +268,9 @@ class Plan:
     def computed(self) -> tuple[str, ...]:
         """The columns of numbers that the workers fill."""
         bounds = () if self.options.confidence is None else INTERVAL_COLUMNS
-        return _EVERY_ROW + bounds + (SIMULATION_COLUMNS if self.options.horizon > 1 else ())
+        errors = SIMULATION_COLUMNS if self.options.horizon > 1 else ()
+        factors = tuple(each.factor_column for each in self.model.given if each.factor_column)
+        return _EVERY_ROW + bounds + errors + factors
 
     @property
     def used(self) -> list[Method]:
@@ -305,6 +309,9 @@ class Plan:
                 option("window", options.window) + f" is too short for a reliable estimate ({model}"
                 f"): use at least {model.shortest_window} returns, and preferably 250 or more."
             )
+        if options.floor and min(options.floor, options.needed) < 2 * options.horizon:
+            mend = " and the window must each hold at least two horizons."
+            raise RiskfixkError(option("floor", options.floor) + mend)
         if options.confidence is None and options.interval is not None:
             mend = " needs a confidence: add " + option("confidence", 0.95) + "."
             raise RiskfixkError(option("interval", options.interval) + mend)

@@ -16,6 +16,7 @@ from riskfixk._messages import joined, option
 from riskfixk._text import listed
 from riskfixk._types import OK, Floats, Statuses
 from riskfixk.files import period_of, spacing_warnings, suspect_returns
+from riskfixk.forecasting.floor import apply_floor, short_of_floor
 from riskfixk.forecasting.one_day import rehearse
 from riskfixk.forecasting.options import Options, Plan
 from riskfixk.forecasting.panel import TOMORROW, Asset, Panel, Period, assets_of
@@ -23,9 +24,12 @@ from riskfixk.forecasting.table import Description, TableBuilder, sum_up_statuse
 from riskfixk.forecasting.tasks import Task, dispatch, forecast_task
 from riskfixk.forecasting.workers import worker_conditions
 from riskfixk.volatility.compiled.loading import CannotCompileError
+from riskfixk.volatility.models.robust import EVENTS
+from riskfixk.volatility.robust_kernel.layout import DAY_AFTER_EVENT
 from riskfixk.volatility.windows import blocks_of
 
 _MOST_REASONS = 5
+_FEWEST_EVENTS = 3
 _LEVEL_AUTOCORRELATION = 0.97  # a series of either sign that is this smooth may be a running total
 _NEAR_ONE = 0.02  # the mean of price ratios
 
@@ -96,6 +100,8 @@ def forecast_batches(
                 builder.add(model, task.line, blocks)
                 found |= descriptions if model == 0 else {}
         table = builder.finish(panel.index)
+        if options.floor:
+            apply_floor(table, batch, options)
         if not builder.all_ok:
             flagged.append(table.loc[table["status"] != OK, ["status", "method", "VaR"]])
         described |= {asset.name: found[asset.name] for asset in batch}
@@ -109,6 +115,7 @@ def forecast_batches(
     for name, counts in gaps.items():
         days = listed((f"{asset!r} ({count:,})" for asset, count in counts.items()), 5)
         warnings.append(f"{options.covariates[name].on_gaps or f'Days lack {name}'}: {days}.")
+    warnings += _too_few_events(assets, options) + short_of_floor(assets, options)
     if flagged:
         warnings.append(sum_up_statuses(pd.concat(flagged), int(ends[-1]), len(options.methods)))
     if refused:
@@ -148,12 +155,10 @@ def _filter_last_days(task: Task) -> Latest:
     with worker_conditions():
         for block in blocks_of([piece.stretch for piece in task.pieces], task.plan.scheme):
             past = np.ones(block.residuals.shape)
-            if block.model.has_calendar and block.lookback.scheduled:
-                past[:] = [each[-past.shape[1] :] for each in block.lookback.scheduled]
-            coming = block.scheduled if block.model.has_calendar else np.ones(block.scheduled.shape)
-            parts.append(
-                (block.mu, block.sigma, block.residuals, block.status, np.hstack([past, coming]))
-            )
+            for row in np.flatnonzero(block.announced).tolist():
+                past[row] = (block.lookback.scheduled or [])[row][-past.shape[1] :]
+            scheduled = np.hstack([past, block.calendar])
+            parts.append((block.mu, block.sigma, block.residuals, block.status, scheduled))
     return Latest(*[np.concatenate(column) for column in zip(*parts, strict=True)])
 
 
@@ -207,14 +212,39 @@ def _in_use(panel: Panel, assets: list[Asset], plan: Plan) -> pd.DataFrame:
 
 
 def _count_gaps(assets: list[Asset], plan: Plan) -> dict[str, dict[str, int]]:
-    """Count the days in use that lack each covariate, for each asset that has any."""
+    """Count the days that lack each covariate, for each asset that has any.
+
+    For a required one they are the days in use, and for another the forecasts made without it.
+    """
     gaps: dict[str, dict[str, int]] = {}
     for asset in assets:
+        start, stop = asset.days.start, asset.days.stop
         for name, values in asset.covariates.items():
-            used = values[plan.scheme.first_used(asset.days.start) : asset.days.stop - 1]
-            if count := int(np.isnan(used).sum()):
+            covariate = plan.options.covariates[name]
+            first = plan.scheme.first_used(start) if covariate.required else start - 1
+            used = values[start:stop] if covariate.in_advance else values[first : stop - 1]
+            is_said = covariate.count_column and np.isnan(values).all()  # by the calendar's reader
+            if (count := int(np.isnan(used).sum())) and not is_said:
                 gaps.setdefault(name, {})[asset.name] = count
     return gaps
+
+
+def _too_few_events(assets: list[Asset], options: Options) -> list[str]:
+    """Warn where an event is forecast from a window that holds hardly any others."""
+    names = []
+    for asset in assets:
+        if (codes := asset.covariates.get(EVENTS.name)) is not None:
+            coming = np.flatnonzero(codes[asset.days.start :] > 0) + asset.days.start
+            events = np.flatnonzero((codes > 0) & (codes != DAY_AFTER_EVENT))
+            day = np.minimum(coming, asset.days.stop - 1)
+            first = 0 * day if options.expanding else day - options.window
+            if (events.searchsorted(day) - events.searchsorted(first) < _FEWEST_EVENTS).any():
+                names.append(repr(asset.name))
+    sentence = (
+        f"With fewer than {_FEWEST_EVENTS} earlier events in the window, the size of an event is "
+        f"mostly that of a typical company's report: {listed(names, 5)}. Give past dates too."
+    )
+    return [sentence] if names else []
 
 
 def _guessed_kinds(assets: list[Asset], options: Options) -> list[str]:

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from riskfixk import schema
 from riskfixk._messages import Message
 from riskfixk._text import listed
-from riskfixk._types import OK, Floats
+from riskfixk._types import OK, Floats, Ints
 from riskfixk.forecasting.one_day import Rows
 from riskfixk.forecasting.options import Plan
 from riskfixk.forecasting.panel import Asset
@@ -33,7 +33,8 @@ class TableBuilder:
         self._assets, self._plans = assets, plans
         self._lengths = np.array([len(asset.days) for asset in assets])
         shape = int(self._lengths.sum()), len(plans), len(plans[0].cases)
-        self._numbers = {name: np.empty(shape) for name in plans[0].computed}
+        # A factor stays at one on the rows of a model that does not take its covariate.
+        self._numbers = {name: np.ones(shape) for name in {n for p in plans for n in p.computed}}
         self._status = np.zeros(shape, dtype=np.int16)
         self._status_codes = {OK: 0}
 
@@ -71,6 +72,10 @@ class TableBuilder:
             columns["model"] = _strings([each.model.volatility for each in self._plans], codes)
         if plan.options.horizon > 1:
             columns["horizon"] = np.full(lines * width, plan.options.horizon)
+        for covariate in {each for plan in self._plans for each in plan.model.given}:
+            if covariate.count_column:
+                counts = [_count(a, covariate.name, plan.options.horizon) for a in self._assets]
+                columns[covariate.count_column] = np.concatenate(counts).repeat(width)
         return pd.DataFrame({name: columns[name] for name in schema.in_order(columns)}, copy=False)
 
     @property
@@ -102,6 +107,13 @@ def sum_up_statuses(table: pd.DataFrame, rows: int = 0, all_methods: int = 0) ->
         f"{len(flagged):,} of {rows or len(table):,} forecasts{whose} have a status other than "
         f'"ok": {reasons}. {outcome}; see the status column.'
     )
+
+
+def _count(asset: Asset, covariate: str, horizon: int) -> Ints:
+    """Return, for each of its forecasts, on how many days of the horizon a covariate is set."""
+    before, days = np.append(0, np.cumsum(asset.covariates[covariate] > 0)), np.array(asset.days)
+    counts: Ints = before[days + horizon] - before[days]
+    return counts
 
 
 def _dates(index: "pd.Index[Any]", assets: list[Asset], back: int, width: int) -> Any:

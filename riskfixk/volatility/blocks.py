@@ -29,7 +29,13 @@ class Steps:
     parameters: Floats
     state: Floats
     scheduled: Floats  # (days, horizon): as in `Fits`, from each day on
+    announced: Bools  # whether that schedule rests on a calendar, and is no guess
     replaced: Bools  # by the fixed GARCH
+
+    @property
+    def calendar(self) -> Floats:
+        """The schedule where it was announced, and ones where it is a guess."""
+        return np.where(self.announced[:, None], self.scheduled, 1.0)
 
     def take(self, rows: Ints | slice) -> "Steps":
         return Steps(*(getattr(self, field.name)[rows] for field in fields(Steps)))
@@ -70,9 +76,19 @@ class Filtered(Steps):
         """Return a view of one day's residuals."""
         return self.residuals[row, -self.counts[row] :]
 
+    def factors(self) -> dict[str, Floats]:
+        """Return the columns that say by what factor each covariate multiplied sigma."""
+        own, columns = self.model.factors(self.state), {}
+        for each in self.model.given:
+            if each.factor_column and each.in_advance:
+                columns[each.factor_column] = self.calendar[:, 0]
+            elif each.factor_column:
+                columns[each.factor_column] = np.where(self.replaced, 1.0, own[each.name])
+        return columns
+
     def simulate(self, row: int, shocks: Floats) -> Floats:
         """Return standardized shocks (days, paths) times each path's sigma, from this day on."""
-        sigma, coming = float(self.sigma[row]), self.scheduled[row]
+        sigma, coming = float(self.sigma[row]), self.scheduled[row] ** self.announced[row]
         if not self.replaced[row]:
             start = InitialState(self.parameters[row], sigma, self.state[row], coming)
             return self.model.simulate(start, shocks)
@@ -92,9 +108,8 @@ class Filtered(Steps):
         if past is None:
             return reasons
         rows = np.flatnonzero((reasons != OK) & (self.benchmark.halted_share == 0))
-        if not self.model.has_calendar:
-            latest = np.maximum(self.scheduled[rows, 0], [past[i][-1] for i in rows.tolist()])
-            rows = rows[latest > _NOTABLE_SCHEDULE]
+        latest = np.maximum(self.scheduled[rows, 0], [past[i][-1] for i in rows.tolist()])
+        rows = rows[self.announced[rows] | (latest > _NOTABLE_SCHEDULE)]
         if len(rows):
             reasons[rows[check(rows, measure(self._on_schedule(rows))) == OK]] = OK
         return reasons
@@ -113,7 +128,7 @@ class Filtered(Steps):
         )
         reasons[self.status == safety.FIT_FAILED] = safety.FIT_FAILED
         for row in map(int, np.flatnonzero(reasons != OK)):
-            if not self.model.has_calendar:
+            if not self.announced[row]:
                 self.scheduled[row] = 1.0
             fixed = safety.fixed_garch(*self._for_fallback(row), self.model.constant)
             mu[row], sigma[row], residuals = fixed
@@ -121,11 +136,13 @@ class Filtered(Steps):
             self.residuals_of(row)[:] = residuals[self.model.lags :]
             self.parameters[row] = np.nan
             self.replaced[row], self.status[row] = True, reasons[row]
+        for reason, doubted in self.model.doubts(self.state).items():
+            self.status[doubted & (self.status == OK)] = reason
         return self
 
     def _for_fallback(self, row: int) -> tuple[Floats, int, Benchmark]:
         """Return a day's window, and its place in a benchmark. An announced schedule is kept."""
-        if not (self.model.has_calendar and self.lookback.scheduled):
+        if not self.announced[row]:
             return self.lookback.of(row), row, self.benchmark
         lookback = self._on_schedule(np.array([row]))
         return lookback.returns, 0, measure(lookback)

@@ -21,9 +21,11 @@ class Covariate:
     name: str
     in_advance: bool = False  # known before its day, as an announced date is, or else at the close
     shared: bool = False  # one series serves every asset
-    required: bool = True
+    required: bool = True  # or else a day without it is forecast as if it had not been given
     if_absent: str = ""  # how to get it
     on_gaps: str = ""  # what the model does on days that have none
+    factor_column: str = ""  # of the table, for the factor by which it multiplied sigma
+    count_column: str = ""  # and for the days of the horizon on which it is above zero
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,16 @@ class Windows:
     ahead: int = 0
     covariates: Mapping[str, Floats] = field(default_factory=dict)
     horizon: int = 1
+    # For each optional covariate, the windows whose forecasts have it. The others must ignore it.
+    has: Mapping[str, Bools] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def take(self, rows: Ints) -> "Windows":
         """Return these windows alone."""
-        return replace(self, starts=self.starts[rows])
+        has = {name: used[rows] for name, used in self.has.items()}
+        return replace(self, starts=self.starts[rows], has=has)
 
     def stretches(self, covariate: Covariate | None = None) -> Floats:
         """Return a copy of the returns, or of what is known of a covariate: a row a window."""
@@ -96,7 +101,7 @@ class InitialState:
     parameters: Floats
     sigma: float
     state: Floats
-    scheduled: Floats  # on each day of the horizon; ``sigma`` includes the first
+    scheduled: Floats  # as announced for each day of the horizon; ``sigma`` includes the first
 
 
 @dataclass(frozen=True)
@@ -149,6 +154,14 @@ class Model:
         """Return the standard errors of converged fits: by default there are none."""
         return FilterErrors(np.zeros(fits.mu.shape), np.zeros(fits.mu.shape))
 
+    def factors(self, state: Floats) -> dict[str, Floats]:
+        """Return, from some days' states, what covariates known at the close did to sigma."""
+        return {}
+
+    def doubts(self, state: Floats) -> dict[str, Bools]:
+        """Return statuses of its own, each with the days among these that should have it."""
+        return {}
+
     @property
     def engines(self) -> dict[str, Engine]:
         """The engines that can fit this model, best first. A later one retries failed fits."""
@@ -166,11 +179,6 @@ class Model:
     def own_options(cls) -> dict[str, Any]:
         """Return the options that belong to this model, with their defaults."""
         return {each.name: each.default for each in fields(cls)[len(fields(Model)) :]}
-
-    @property
-    def has_calendar(self) -> bool:
-        """Whether its scheduled variance rests on what was announced, and is no guess."""
-        return any(covariate.in_advance for covariate in self.given)
 
     @property
     def parameter_names(self) -> list[str]:

@@ -84,6 +84,7 @@ def fit_checked(windows: Windows, model: Model) -> tuple[Fits, Statuses]:
     fits = Fits.blank(windows, model)
     fits.residuals[:] = np.nan
     _copy(tried, good, fits, rows)
+    fits.scheduled[rows] = np.nan_to_num(tried.scheduled, nan=1.0)  # a calendar outlasts a failure
     rows = rows[~good]
     engines = list(model.engines)
     for engine in engines[engines.index(model.engine) + 1 :]:

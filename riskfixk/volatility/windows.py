@@ -113,12 +113,16 @@ class _FittedDays:
     fit: Ints  # which serves each day
     ages: Ints  # days since it was made
 
-    def steps(self, rows: slice) -> Steps:
+    def steps(self, rows: slice, model: Model) -> Steps:
         fits, fit, age = self.fits, self.fit[rows], self.ages[rows]
         scheduled = np.ones((len(fit), self.windows.horizon))
-        if fits.scheduled.size:
+        announced = np.zeros(len(fit), dtype=bool)
+        if model.schedules:
             coming = self.windows.n + age[:, None] + np.arange(self.windows.horizon)
             scheduled = fits.scheduled[fit[:, None], coming]
+            for covariate in model.given:
+                if covariate.in_advance:
+                    announced |= covariate.required or self.windows.has[covariate.name][fit]
         steps = Steps(
             days=self.days[rows],
             mu=fits.mu[fit, age],
@@ -129,6 +133,7 @@ class _FittedDays:
             parameters=fits.parameters[fit],
             state=fits.state[fit, age],
             scheduled=scheduled,
+            announced=announced,
             replaced=np.zeros(len(fit), dtype=bool),
         )
         if age.any():
@@ -181,8 +186,10 @@ def _sliding_blocks(stretches: Sequence[Stretch], scheme: Scheme) -> Iterator[Fi
     count = n - scheme.model.lags
     for first in range(0, len(fitted.days), scheme.block_days):
         rows = slice(first, first + scheme.block_days)
-        steps, residuals = fitted.steps(rows), fitted.fits.residuals
-        if residuals.shape != (len(steps.days), count):  # days share fits
+        steps, residuals = fitted.steps(rows, scheme.model), fitted.fits.residuals
+        if residuals.shape != (len(steps.days), count) or len(steps.days) < len(
+            fitted.days
+        ):  # days share fits
             samples = sliding_window_view(residuals, count, axis=1)
             residuals = samples[fitted.fit[rows], fitted.ages[rows]]
         past = None
@@ -206,9 +213,10 @@ def _growing_blocks(stretch: Stretch, scheme: Scheme) -> Iterator[Filtered]:
     lags, parts, samples, factors = scheme.model.lags, [], [], []
     for start, stop in scheme.split(stretch.start, stretch.stop, scheme.refit):
         fitted = _fit_days([replace(stretch, start=start, stop=stop)], scheme)
-        parts.append(fitted.steps(slice(None)))
-        samples += [fitted.fits.residuals[0, : day - lags] for day in range(start, stop)]
-        factors += [fitted.fits.scheduled[0, :day] for day in range(start, stop)]
+        parts.append(fitted.steps(slice(None), scheme.model))
+        for fit, day in zip(fitted.fit, fitted.days, strict=True):
+            samples.append(fitted.fits.residuals[fit, : day - lags])
+            factors.append(fitted.fits.scheduled[fit, :day])
     every_day = Steps.join(parts)
     for first in range(0, len(samples), scheme.block_days):
         rows = np.arange(first, min(first + scheme.block_days, len(samples)))
@@ -236,7 +244,12 @@ def _fit_days(stretches: Sequence[Stretch], scheme: Scheme) -> _FittedDays:
     places = days + np.array(shifts).repeat([each.stop - each.start for each in stretches])
     refits = places - ages
     is_new = np.concatenate([[True], refits[1:] != refits[:-1]])
-    windows = Windows(returns, refits[is_new] - n, n, ahead, covariates, scheme.horizon)
+    optional = (each for each in scheme.model.given if not each.required)
+    has = {c.name: ~np.isnan(covariates[c.name][places - (not c.in_advance)]) for c in optional}
+    for used in has.values():  # a day that lacks one gets a fit without it, also between refits
+        is_new[1:] |= used[1:] != used[:-1]
+    has = {name: used[is_new] for name, used in has.items()}
+    windows = Windows(returns, refits[is_new] - n, n, ahead, covariates, scheme.horizon, has)
     fits, status = fit_checked(windows, scheme.model)
     errors = _filter_errors(windows, fits, scheme)
     return _FittedDays(days, windows, places, fits, status, errors, is_new.cumsum() - 1, ages)

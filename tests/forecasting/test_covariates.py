@@ -1,5 +1,7 @@
 """A model that declares covariates gets them, on the right days, through every way to forecast."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,8 +39,10 @@ def test_a_model_that_knows_the_volatility_is_left_alone(scheme):
 
 
 def test_the_same_rise_is_distrusted_if_the_model_does_not_report_it(monkeypatch):
-    monkeypatch.setattr(Toy, "has_calendar", False)
-    monkeypatch.setattr("riskfixk.volatility.blocks._NOTABLE_SCHEDULE", np.inf)
+    honest = Toy.fit
+    monkeypatch.setattr(
+        Toy, "fit", lambda *given: replace(fits := honest(*given), scheduled=fits.scheduled**0)
+    )
     table = rk.rolling(RETURNS, 0.99, **TOY).set_index("date")
     assert table["status"][MEETINGS == 1].str.contains("fixed GARCH").mean() > 0.5
 

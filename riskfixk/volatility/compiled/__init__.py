@@ -135,7 +135,10 @@ def sensitivity(windows: Windows, fits: Fits, model: Model) -> Sensitivity:
 def checked_arrays(windows: Windows) -> tuple[Floats, Ints]:
     """Return the returns and the starts as a kernel takes them, with every window in bounds."""
     starts, length = windows.starts, windows.n + windows.ahead
-    if len(starts) and (starts.min() < 0 or starts.max() + length > len(windows.returns)):
+    room = min(
+        [len(windows.returns), *(len(x) - windows.horizon for x in windows.covariates.values())]
+    )
+    if len(starts) and (starts.min() < 0 or starts.max() + length > room):
         raise IndexError("A window lies outside the returns.")  # compiled code does not check
     return (
         np.require(windows.returns, np.float64, ["C", "A", "W"]),

@@ -15,12 +15,12 @@ Each window's weights maximize a Student-t likelihood times a log-normal prior. 
 falls and rises alike, so a short position or an inverted quote gets the mirror image of the fit.
 """
 
-from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
 from riskfixk._messages import advice
-from riskfixk._types import Floats
+from riskfixk._types import Bools, Floats
 from riskfixk.volatility.compiled import checked_arrays
 from riskfixk.volatility.compiled.layout import scratch_space
 from riskfixk.volatility.compiled.loading import Kernel
@@ -34,9 +34,14 @@ from riskfixk.volatility.model import (
     Windows,
 )
 from riskfixk.volatility.robust_kernel import layout
-from riskfixk.volatility.robust_kernel.layout import CONST, DOWN, PHI, SIZE, TERMS, UP
+from riskfixk.volatility.robust_kernel.layout import CONST, DOWN, PHI, SIZE, SLOPES, TERMS, UP
 
 TERM_NAMES = ("level", "slow", "fast", "down", "up", "trend", "earnings")
+SIGNAL_NAMES = ("days", "weeks", "gap")
+
+BY_LONE_RANGE = "driven by one high or low"
+_LARGEST_LONE_FACTOR = 1.5  # on sigma
+SIGNAL_MEMORY = 0.9
 
 # The prior, for returns whose mean absolute deviation is one. It was chosen on half of the market
 # study. Each weight has a median, and a standard deviation of its logarithm.
@@ -70,11 +75,36 @@ RANGES = Covariate(
     ),
     on_gaps="On days with a missing or impossible range, the return alone was used",
 )
+EVENTS = Covariate(
+    "events",
+    in_advance=True,
+    required=False,
+    on_gaps="On days that the calendar of events does not reach, the plain filter was used",
+    factor_column="events_factor",
+    count_column="event_days",
+)
+IMPLIED = Covariate(
+    "implied",
+    required=False,
+    on_gaps="After closes with missing or stale implied volatility, the filter did without it",
+    factor_column="implied_factor",
+)
+MARKET_IMPLIED = Covariate(
+    "market_implied",
+    shared=True,
+    required=False,
+    on_gaps="After closes at which the market's implied volatility was missing or stale, the "
+    "filter did without it",
+    factor_column="market_implied_factor",
+)
+_SIGNALLING = IMPLIED, MARKET_IMPLIED
+TUNE = np.array([0.7, 0.03, 3, 2, 3.2, 1, 1, 15, 1, 1, 0.3, 0.03])
+SLOPE = np.array([0.37, 0.48, 0.61, 0.1, 0.25, 0.15, 0.3, 0.15, 0.4, 0.1])
 
 _FIT = Kernel(
     "riskfixk.volatility.robust_kernel.fit.fit_windows",
-    "void(f8[::1], f8[::1], i8[::1], i8, f8[:, ::1], f8[::1],"
-    " f8[:, ::1], f8[:, ::1], UniTuple(f8[:, ::1], 7))",
+    "void(f8[::1], UniTuple(f8[::1], 4), f8[:, ::1], i8[::1], i8, f8[:, ::1], f8[::1],"
+    " f8[:, ::1], f8[:, ::1], UniTuple(f8[:, ::1], 7), f8[::1])",
     "the robust filter",
 )
 _SCALE_SHOCKS = Kernel(
@@ -84,15 +114,30 @@ _SCALE_SHOCKS = Kernel(
 )
 
 
-@cache
 def prior(name: str) -> Floats:
     """Return the precision matrix of the log weights, const and phi, and then their mean."""
-    covariance = np.diag(np.square([*_SPREADS, _CONST_SPREAD, _PHI_SPREAD]))
+    covariance = np.diag(
+        np.square([*_SPREADS, _CONST_SPREAD, _PHI_SPREAD, *[SLOPE[7]] * 3, *[SLOPE[9]] * 3])
+    )
     covariance[:TERMS, :TERMS] += _SCALE_SPREAD**2
     tilt = np.zeros(SIZE)
     tilt[[DOWN, UP]] = _ASYMMETRY_SPREAD, -_ASYMMETRY_SPREAD
     covariance += np.outer(tilt, tilt)
-    return np.vstack([np.linalg.inv(covariance), [*np.log(_MEDIANS[name]), 0.0, 0.0]])
+    for i, trust in ((0, SLOPE[6]), (3, SLOPE[8])):
+        own = slice(SLOPES + i, SLOPES + i + 3)
+        covariance[own, own] += trust**2 * np.outer(SLOPE[i : i + 3], SLOPE[i : i + 3])
+    return np.vstack([np.linalg.inv(covariance), [*np.log(_MEDIANS[name]), 0.0, 0.0, *SLOPE[:6]]])
+
+
+def _for_kernel(windows: Windows) -> tuple[tuple[Floats, ...], Floats]:
+    """Return the covariates as the kernel takes them, and which of them each window has."""
+    names = [each.name for each in (RANGES, EVENTS, *_SIGNALLING)]
+    given = (windows.covariates.get(name, np.zeros(0)) for name in names)
+    ranges, events, *implied = (np.where(np.isfinite(x) & (x > 0), x, np.nan) for x in given)
+    has = np.zeros((len(windows), len(names)))
+    for column, name in enumerate(names):
+        has[:, column] = windows.has.get(name, name in windows.covariates)
+    return (np.nan_to_num(ranges), np.nan_to_num(events), *map(np.log, implied)), has
 
 
 class Robust(Model):
@@ -100,6 +145,7 @@ class Robust(Model):
 
     volatility = "robust"
     means = ("constant", "zero", "ar")
+    covariates: ClassVar[tuple[Covariate, ...]] = (EVENTS, IMPLIED, MARKET_IMPLIED)
     asymmetric = schedules = True
 
     @property
@@ -108,25 +154,32 @@ class Robust(Model):
 
     def fit(self, windows: Windows) -> Fits:
         returns, starts = checked_arrays(windows)
-        ranges = windows.covariates.get(RANGES.name, np.zeros(0))
-        ranges = np.where(np.isfinite(ranges) & (ranges > 0), ranges, 0.0)
+        covariates, has = _for_kernel(windows)
         free = np.ones(SIZE)
         free[[CONST, PHI]] = self.constant, self.lags
+        free[SLOPES:] = np.repeat([c in self.given for c in _SIGNALLING], layout.SIGNALS_OF_EACH)
         fits, estimates = Fits.blank(windows, self), np.empty((len(starts), SIZE))
         days = fits.scheduled.shape[1] + layout.QUARTER
-        scratch = scratch_space(days, 6), scratch_space(days * TERMS, 2)
+        scratch = scratch_space(days, 10), scratch_space(days * 2 * layout.AVERAGES, 3)
         states = fits.state.reshape(len(starts), (windows.ahead + 1) * layout.STATE_SIZE)
         daily = fits.mu, fits.sigma, states, fits.residuals, fits.scheduled
         outputs = estimates, fits.loglikelihood.reshape(-1, 1), *daily
-        _FIT(returns, ranges, starts, windows.n, prior(self.volatility), free, *scratch, outputs)
-        fits.parameters[:] = estimates[:, [i for i in (CONST, PHI, *range(TERMS)) if free[i]]]
+        model = windows.n, prior(self.volatility), free
+        _FIT(returns, covariates, has, starts, *model, *scratch, outputs, TUNE)
+        order = CONST, PHI, *range(TERMS), *range(SLOPES, SIZE)
+        fits.parameters[:] = estimates[:, [i for i in order if free[i]]]
         fits.converged[:] = np.isfinite(fits.loglikelihood)
         return fits
 
     def simulate(self, start: InitialState, shocks: Floats) -> Floats:
-        moves = np.array(shocks, np.float64, order="C")
-        weights, state = np.array(start.parameters[-TERMS:]), np.array(start.state)
+        moves, first = np.array(shocks, np.float64, order="C"), self.constant + self.lags
+        weights, state = np.array(start.parameters[first : first + TERMS]), np.array(start.state)
         _SCALE_SHOCKS(weights, state, *self._simulated_size(state), moves.T)
+        signalled = state[layout.IMPLIED_FACTOR] * state[layout.MARKET_FACTOR]
+        if signalled != 1 or (start.scheduled != 1).any():
+            moves *= (start.scheduled * signalled ** (SIGNAL_MEMORY ** np.arange(len(moves))))[
+                :, None
+            ]
         return moves
 
     def _simulated_size(self, state: Floats) -> tuple[float, float, float]:
@@ -137,9 +190,17 @@ class Robust(Model):
         log_sigma = np.hypot(fits.state[..., layout.LOG_SIGMA_ERROR], MODEL_ERROR)
         return FilterErrors(fits.state[..., layout.MU_ERROR], log_sigma)
 
+    def factors(self, state: Floats) -> dict[str, Floats]:
+        own, market = state[:, layout.IMPLIED_FACTOR], state[:, layout.MARKET_FACTOR]
+        return {IMPLIED.name: own, MARKET_IMPLIED.name: market}
+
+    def doubts(self, state: Floats) -> dict[str, Bools]:
+        return {BY_LONE_RANGE: state[:, layout.RANGE_FACTOR] > _LARGEST_LONE_FACTOR}
+
     @property
     def variance_parameters(self) -> list[str]:
-        return list(TERM_NAMES)
+        signalling = [each.name for each in _SIGNALLING if each in self.given]
+        return [*TERM_NAMES, *(f"{name}[{s}]" for name in signalling for s in SIGNAL_NAMES)]
 
     @property
     def state_size(self) -> int:
@@ -154,7 +215,7 @@ class Range(Robust):
     """The same, with each day's size taken from its high and low."""
 
     volatility = "range"
-    covariates = (RANGES,)
+    covariates = (RANGES, *Robust.covariates)
 
     def _simulated_size(self, state: Floats) -> tuple[float, float, float]:
         rest = max(state[layout.TYPICAL_SIZE] - _RANGE_PER_MOVE * _MOVE_PER_SIGMA, 0.0)

@@ -4,9 +4,17 @@
 LEVEL, SLOW, FAST, DOWN, UP, TREND, EARNINGS = range(7)
 TERMS = 7
 
-# What is estimated: the logarithm of each term's weight, and then the mean's two coefficients.
-CONST, PHI = TERMS, TERMS + 1
-SIZE = TERMS + 2
+# The signals that move log sigma: three from the asset's implied volatility, three from the
+# market's.
+SIGNALS_OF_EACH, SIGNALS = 3, 6
+
+# What is estimated: the logarithm of each term's weight, the mean's two coefficients, and the slope
+# of each signal.
+CONST, PHI, SLOPES = TERMS, TERMS + 1, TERMS + 2
+SIZE = SLOPES + SIGNALS
+
+# The covariates.
+RANGES, EVENTS, IMPLIED, MARKET_IMPLIED = range(4)
 
 # Trading days from one earnings report to the next.
 QUARTER = 63
@@ -14,5 +22,9 @@ QUARTER = 63
 # A day's state opens with the five moving averages, in the unit of the returns. It ends with the
 # earnings term of that day and of each day in the quarter that follows.
 AVERAGES = 5
-TYPICAL_SIZE, MU_ERROR, LOG_SIGMA_ERROR, FIRST_EARNINGS = range(AVERAGES, AVERAGES + 4)
+TYPICAL_SIZE, MU_ERROR, LOG_SIGMA_ERROR, RANGE_FACTOR = range(AVERAGES, AVERAGES + 4)
+IMPLIED_FACTOR, MARKET_FACTOR, FIRST_EARNINGS = range(AVERAGES + 4, AVERAGES + 7)
 STATE_SIZE = FIRST_EARNINGS + QUARTER
+
+# What the covariate of events says of a day. Without a time, the move may come on either of two.
+NO_EVENT, DAY_OF_EVENT, DAY_AFTER_EVENT, CERTAIN_MOVE = range(4)

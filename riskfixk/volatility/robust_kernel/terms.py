@@ -46,6 +46,10 @@ _FEWEST_RANGES = 20.0
 # The range misses a gap at the open, so a day's size is at least this share of its return.
 _LEAST_SHARE_OF_RETURN = 0.65
 
+# A size this many times both the recent ones and the return may be a misprinted high or low. After
+# this many days it has little effect left.
+_LONE, _LONE_DAYS = 4.0, 20
+
 # The weight of the newest day in each average: half-lives of about 0.6, 6, 46 and 86 days.
 _FAST_RATE, _MEDIUM_RATE, _SLOW_RATE, _TREND_RATE = 0.7, 0.11, 0.015, 0.008
 
@@ -67,6 +71,7 @@ _NEARBY_RATE = 0.06
 _QUARTERS = np.array([q for q in range(-16, 17) if q])
 _LAGS = np.rint(62.86 * _QUARTERS).astype(np.int64)
 _WEIGHTS = 0.91 ** (np.abs(_QUARTERS) - 1.0)
+_SUMMED_WEIGHTS = np.append(0.0, _WEIGHTS.cumsum())
 
 # From one quarter to the next a report can move by some days. From year to year it seldom does,
 # so the day one year away gets a second, sharper weight.
@@ -169,17 +174,31 @@ def opening_size(sizes, traded, n):
 
 @inner
 def fill_terms(x, sizes, traded, n, total, opening, earnings, terms, later):
-    """Set terms[t * TERMS + i] to term i of day t, and ``later`` to the averages from day n on."""
-    averages = (opening, opening, opening, spread(0.0), spread(0.0))
+    """Set terms[t * TERMS + i] to term i of day t.
+
+    From day n on, ``later`` gets the averages, and then what the moving terms would be if no recent
+    range stood alone: far beyond both its day's return and the sizes before it.
+    """
+    averages = without = (opening, opening, opening, spread(0.0), spread(0.0))
     for t in range(total + 1):
         moving = moving_terms(averages)
         terms[t * TERMS + LEVEL], terms[t * TERMS + EARNINGS] = spread(1.0), earnings[t]
         for i in range(AVERAGES):
             terms[t * TERMS + SLOW + i] = moving[i]
-            if t >= n:
-                later[(t - n) * AVERAGES + i] = averages[i]
-        if t < total:
-            averages = advance(averages, x[t], sizes[t], traded[t])
+        if t >= n:
+            moving = moving_terms(without)
+            for i in range(AVERAGES):
+                later[2 * (t - n) * AVERAGES + i] = averages[i]
+                later[(2 * (t - n) + 1) * AVERAGES + i] = moving[i]
+        if t == total:
+            break
+        averages = advance(averages, x[t], sizes[t], traded[t])
+        if t < n - _LONE_DAYS:
+            without = averages
+        else:
+            expected = maximum(maximum(without[0], without[1]), absolute(x[t]))
+            size = where(sizes[t] > _LONE * expected, expected, sizes[t])
+            without = advance(without, x[t], size, traded[t])
 
 
 @inner
@@ -206,25 +225,29 @@ def guess_earnings(surprises, n, days, smoothed, earnings):
     """
     for t in range(n):
         smoothed[t] = _around(surprises, n, t, _BROAD)
+    first = stop = len(_LAGS)  # the lags between these two fall inside the window
     for t in range(days):
-        total, weight = spread(0.0), 0.0
-        for i in range(len(_LAGS)):
-            if 0 <= t + _LAGS[i] < n:
-                total += _WEIGHTS[i] * smoothed[t + _LAGS[i]]
-                weight += _WEIGHTS[i]
+        while first and t + _LAGS[first - 1] >= 0:
+            first -= 1
+        while stop and t + _LAGS[stop - 1] >= n:
+            stop -= 1
+        total, weight = spread(0.0), _SUMMED_WEIGHTS[stop] - _SUMMED_WEIGHTS[first]
+        for i in range(np.uint64(first), np.uint64(stop)):  # unsigned, so with no test for -1
+            total += _WEIGHTS[i] * smoothed[t + _LAGS[i]]
         for other in (t - _YEAR, t + _YEAR):
             if 0 <= other < n:
                 total += _YEAR_WEIGHT * _around(surprises, n, other, _SHARP)
                 weight += _YEAR_WEIGHT
-        expected = total / max(weight, _LEAST_WEIGHT)
+        expected = total * (1.0 / max(weight, _LEAST_WEIGHT))
         earnings[t] = expected * expected
 
 
 @inlined
 def _around(surprises, n, day, weights):
     total, first = spread(0.0), day - len(weights) // 2
+    is_inside = first >= 0 and first + len(weights) <= n
     for i in range(len(weights)):
-        if 0 <= first + i < n:
+        if is_inside or 0 <= first + i < n:
             total += weights[i] * surprises[first + i]
     return total
 

@@ -16,7 +16,7 @@ class PlainFilter:
 
     def __init__(self, returns, n, ranges=None, constant=True, lags=0):
         self.n = n
-        self.prior = prior("robust" if ranges is None else "range")
+        self.prior = prior("robust" if ranges is None else "range")[[*range(9), -1], :9]
         ranges = np.zeros(len(returns)) if ranges is None else np.nan_to_num(ranges)
         traded = (returns != 0) | (ranges > 0)
         self.center, self.unit = center_and_unit(returns[:n], traded[:n], constant)

@@ -26,7 +26,11 @@ def fit(returns, n, name="robust", ranges=None, starts=(0,), ahead=None, **optio
     model = make_model(volatility=name, **options)
     ahead = len(returns) - n if ahead is None else ahead
     windows = Windows(
-        returns, np.array(starts), n, ahead, {"ranges": ranges} if name == "range" else {}
+        returns,
+        np.array(starts),
+        n,
+        ahead,
+        {"ranges": np.append(ranges, 0)} if name == "range" else {},
     )
     fits = model.fit(windows)
     assert fits.converged.all()
