@@ -209,12 +209,12 @@ def _drift(block: Filtered, row: int, window: Floats, as_fitted: bool) -> tuple[
     if as_fitted:
         return float(block.parameters[row, 0] if lags else block.mu[row]), phi
     mean, error = window.mean(), 1 / np.sqrt(len(window))
-    phi = phi * _credit(phi, error)
-    share = _KEPT_SHARE + (1 - _KEPT_SHARE) * _credit(mean, window.std() * error)
+    phi = phi * credit(phi, error)
+    share = _KEPT_SHARE + (1 - _KEPT_SHARE) * credit(mean, window.std() * error)
     return float(share * mean * (1 - phi.sum())), phi
 
 
-def _credit(estimate: Floats, error: float) -> Floats:
+def credit(estimate: Floats, error: float) -> Floats:
     """Return a share that rises from 0 at the threshold toward 1, without a jump."""
     threshold = (_CLEAR * error) ** 2
     share: Floats = 1 - threshold / np.maximum(estimate**2, threshold)
