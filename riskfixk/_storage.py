@@ -3,10 +3,14 @@
 import glob
 import hashlib
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_BUSY = (5, 32, 33)  # Windows' errors while a reader, a backup or a virus scanner has a file open
+_PAUSES = (0.05, 0.2, 0.75, 2.0, 4.0)  # seconds
 
 
 def cache_folder() -> Path:
@@ -22,9 +26,31 @@ def atomic_path(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f"{_scratch_prefix(path)}{uuid.uuid4().hex}.tmp{path.suffix}")
     try:
         yield scratch
-        os.replace(scratch, path)
+        _replace(scratch, path)
+        _sync(path.parent)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    for pause in _PAUSES:
+        try:
+            return os.replace(scratch, path)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _BUSY:
+                raise
+            time.sleep(pause)
+    return os.replace(scratch, path)
+
+
+def _sync(folder: Path) -> None:
+    """Make a rename outlast a power cut. Windows and some network drives have no such call."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def remove_leftovers(path: Path) -> None:

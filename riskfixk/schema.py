@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, overload
 
+import numpy as np
 import pandas as pd
 
 from riskfixk._text import listed, quoted
@@ -56,6 +57,7 @@ COLUMNS = (
     ColumnType("market_implied_factor", "number"),
     ColumnType("event_days", "count"),  # days of the horizon on which an event may move the price
     ColumnType("floored", "flag"),  # with a floor: whether it raised VaR or ES
+    ColumnType("outcome_status", "text"),  # in a history, once an outcome is not simply final
 )
 
 # What a bank's own table can have besides.
@@ -82,6 +84,10 @@ SETTINGS_KEY = "riskfixk"
 DIAGNOSTICS_KEY = "riskfixk_filter"  # JSON: how well the filter fits each asset's latest window
 RECORD_KEY = "riskfixk_record"  # of a history: the runs that made it
 FROM_PRICES = "riskfixk_from_prices"  # on returns that are known to be decimal and simple
+
+OUTCOME_STATUS = "outcome_status"
+# Two of its reasons: an outcome lacks a price, and a day has turned out not to be one.
+PROVISIONAL, NO_TRADING = "provisional", "no trading"
 
 _BETWEEN_REASONS = "; "
 
@@ -110,6 +116,25 @@ def is_exception(realized: "pd.Series[Any]", var: "pd.Series[Any]") -> "pd.Serie
 def is_exception(realized: Any, var: Any) -> Any:
     """Tell where the loss is strictly above VaR. Where either is missing, it is not."""
     return -realized > var
+
+
+def has_mark(table: pd.DataFrame, mark: str) -> Bools:
+    """Tell which outcomes of a history have this mark. A cause may follow it, after a colon."""
+    if OUTCOME_STATUS not in table:
+        return np.zeros(len(table), dtype=bool)
+    statuses = table[OUTCOME_STATUS]
+    marked = [
+        status
+        for status in statuses.dropna().unique()
+        if any(reason.partition(":")[0] == mark for reason in reasons_in(status))
+    ]
+    return statuses.isin(marked).to_numpy()
+
+
+def is_without_risk(table: pd.DataFrame) -> Bools:
+    """Tell which days of a history test nothing: the book was flat, or there was no trading."""
+    is_flat = (table["VaR"] == 0) & (table["realized"] == 0) & ("in_advance" in table)
+    return is_flat.to_numpy(bool) | has_mark(table, NO_TRADING)
 
 
 def reasons_in(status: str) -> list[str]:

@@ -40,6 +40,9 @@ class Position:
     prices: "pd.Series[float] | pd.DataFrame | None" = None
     value: float | None = None  # in money, of a position whose returns these are
     suspects: dict[str, list[str]] = field(default_factory=dict)  # left for `warn_of_suspects`
+    # Of a portfolio: its weights, and the returns of the assets.
+    weights: dict[str, float] | None = None
+    assets: "pd.Series[float] | pd.DataFrame | None" = None
 
     @property
     def amounts(self) -> "pd.Series[float] | pd.DataFrame":
@@ -157,7 +160,8 @@ def _as_portfolio(position: Position, args: Namespace, console: Console) -> Posi
     returns = portfolio(position.returns, weights)
     held = listed((f"{name} {weight:g}" for name, weight in weights.items()), _MOST_WEIGHTS_SHOWN)
     console.note([f"The portfolio's weights add up to {sum(weights.values()):.6g}: {held}."])
-    return replace(position, returns=returns, ranges=None, prices=None)
+    joined = replace(position, returns=returns, ranges=None, prices=None)
+    return replace(joined, weights=weights, assets=position.returns)
 
 
 def _weights(text: str, assets: "pd.Index[Any]") -> dict[str, float]:

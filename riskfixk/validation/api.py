@@ -108,7 +108,7 @@ def backtest(
         "shift": shift,
     }
     if not columns and forecast_table.has_standard_names(table):
-        table = forecast_table.tidy(table, level, horizon, notes)
+        table = schedule.days_at_risk(forecast_table.tidy(table, level, horizon, notes), notes)
         if sign == "negative":
             table = forecast_table.as_loss_amounts(table, sign, notes)
         table = schedule.with_options(table, notes, **options)

@@ -1,22 +1,31 @@
 """A history on disk survives kills, and updates that run at the same time."""
 
+import errno
+import json
 import multiprocessing
 import os
 import random
 import signal
+import stat
 import time
 import warnings
+from contextlib import nullcontext
 
+import openpyxl
 import pandas as pd
 import pytest
 from filelock import FileLock
 
 import riskfixk as rk
+from riskfixk import _storage
+from riskfixk.files import write_text
 from riskfixk.nightly import history_file, runs
 
 # A forked child has everything loaded, so a kill meets the update and not Python's start.
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs groups and modes")
 
 STARTED = []
 
@@ -83,7 +92,7 @@ def test_a_kill_at_any_moment_leaves_a_whole_history(
 
 
 @forks
-@pytest.mark.parametrize(("suffix", "step"), [("parquet", 1), ("csv", 1), ("csv", 2)])
+@pytest.mark.parametrize(("suffix", "step"), [("parquet", 1), ("csv", 1), ("csv", 2), ("csv", 3)])
 def test_a_kill_while_saving_leaves_the_old_history_and_no_litter(
     tmp_path, monkeypatch, returns, quick, suffix, step
 ):
@@ -146,3 +155,119 @@ def test_a_file_that_is_no_history_is_never_written_over(tmp_path, returns):
         with pytest.raises(rk.RiskfixkError):
             rk.update(path, returns, window=250)
         assert path.read_text() == text
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv", "json", "xlsx"])
+def test_only_a_history_may_replace_a_history_or_its_files(tmp_path, returns, quick, suffix):
+    path, returns = tmp_path / f"h.{suffix}", returns[["A"]]
+    history = rk.update(path, returns[:252], **quick)
+    (tmp_path / "link").symlink_to(path)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    for name in (path.name, "link", f"{path.name}.riskfixk", f".{path.name}.lock"):
+        with pytest.raises(rk.RiskfixkError, match="history"):
+            write_text("a report", tmp_path / name)
+    with pytest.raises(rk.RiskfixkError, match="it is a history"):
+        rk.write_forecasts(rk.rolling(returns[:252], **quick), path)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    rk.write_forecasts(rk.update(history, returns[:253]), path)
+    assert len(runs(rk.read_forecasts(path))) == 2
+
+
+def commented(book):
+    book["forecasts"]["A2"].comment = openpyxl.comments.Comment("Checked", "Risk")
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"),
+    [
+        (lambda book: book.create_sheet("Sign-off"), 'the sheet "Sign-off"'),
+        (lambda book: book["forecasts"].cell(2, 30, "see mail"), "cells without a header"),
+        (lambda book: book["forecasts"].cell(2, 6, "=1+1"), "formulas"),
+        (commented, "comments"),
+    ],
+)
+def test_a_users_own_work_in_a_workbook_stops_the_update(tmp_path, returns, quick, edit, named):
+    path = tmp_path / "history.xlsx"
+    rk.update(path, returns[["A"]][:252], **quick)
+    book = openpyxl.load_workbook(path)
+    edit(book)
+    book.save(path)
+    before = path.read_bytes()
+    with pytest.raises(rk.RiskfixkError, match=f"has {named}.* would lose"):
+        rk.update(path, returns[["A"]])
+    assert path.read_bytes() == before
+
+
+def test_a_column_of_notes_survives(tmp_path, returns, quick):
+    path = tmp_path / "history.xlsx"
+    width = rk.update(path, returns[["A"]][:252], **quick).shape[1]
+    book = openpyxl.load_workbook(path)
+    book["forecasts"].cell(1, width + 1, "note")
+    book["forecasts"].cell(2, width + 1, "checked")
+    book.save(path)
+    rk.update(path, returns[["A"]][:253])
+    assert rk.read_forecasts(path)["note"].dropna().to_dict() == {0: "checked"}
+
+
+def test_a_note_in_a_json_history_stops_the_update(tmp_path, returns, quick):
+    path = tmp_path / "history.json"
+    rk.update(path, returns[:252], **quick)
+    document = json.loads(path.read_text())
+    document["forecasts"][3]["note"] = "checked"
+    path.write_text(json.dumps(document))
+    with pytest.raises(rk.RiskfixkError, match='the key "note"'):
+        rk.update(path, returns)
+
+
+def test_a_parquet_history_that_pandas_saved_again_is_told_so(tmp_path, returns, quick):
+    path = tmp_path / "history.parquet"
+    rk.update(path, returns[:252], **quick)
+    pd.read_parquet(path).to_parquet(path)
+    with pytest.raises(rk.RiskfixkError, match="such as pandas, drop them"):
+        rk.update(path, returns)
+
+
+@posix
+def test_the_group_keeps_its_access_to_the_history_and_its_lock(tmp_path, returns, quick):
+    path = tmp_path / "history.csv"
+    rk.update(path, returns[:252], **quick)
+    others = {4242} if os.geteuid() == 0 else set(os.getgroups()) - {path.stat().st_gid}
+    if not others:
+        pytest.skip("needs a second group")
+    assert (tmp_path / ".history.csv.lock").stat().st_mode & stat.S_IWOTH
+    os.chown(path, -1, min(others))
+    path.chmod(0o660)
+    rk.update(path, returns[:253])
+    for file in (path, tmp_path / "history.csv.riskfixk"):
+        assert (file.stat().st_gid, stat.S_IMODE(file.stat().st_mode)) == (min(others), 0o660)
+
+
+@posix
+def test_the_folder_is_synced_once_it_has_the_new_history(tmp_path, monkeypatch, returns, quick):
+    path, seen = tmp_path / "history.parquet", []
+    monkeypatch.setattr(
+        os, "fsync", lambda file: seen.append((stat.S_ISDIR(os.fstat(file).st_mode), path.exists()))
+    )
+    rk.update(path, returns[:252], **quick)
+    assert seen == [(False, False), (True, True)]
+
+
+@pytest.mark.parametrize(("refusals", "runs_saved"), [(3, 2), (99, 1)])
+def test_a_replace_that_windows_refuses_is_tried_again(
+    tmp_path, monkeypatch, returns, quick, refusals, runs_saved
+):
+    path, replace, tries = tmp_path / "history.parquet", os.replace, []
+    rk.update(path, returns[:252], **quick)
+
+    def busy(*paths):
+        tries.append(PermissionError(errno.EACCES, "Access is denied"))
+        tries[-1].winerror = 5
+        if len(tries) <= refusals:
+            raise tries[-1]
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", busy)
+    monkeypatch.setattr(_storage, "_PAUSES", [0] * 5)
+    with pytest.raises(rk.RiskfixkError, match="denied") if refusals > 5 else nullcontext():
+        rk.update(path, returns[:253])
+    assert len(runs(rk.read_forecasts(path))) == runs_saved

@@ -39,7 +39,8 @@ def _opened(data: bytes, **options: object) -> Any:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    return pq.ParquetFile(pa.BufferReader(data), **options)
+    # A long history's record is one string, which may be past Arrow's own limit.
+    return pq.ParquetFile(pa.BufferReader(data), thrift_string_size_limit=len(data), **options)
 
 
 def _frame(file: Any) -> pd.DataFrame:

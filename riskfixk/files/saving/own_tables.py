@@ -6,12 +6,17 @@ The metadata is in Parquet's footer, in keys of the JSON, and on a last sheet of
 import io
 import json
 import re
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
+from riskfixk import schema
+from riskfixk._text import quoted
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import AUTOMATIC, ReadOptions
 from riskfixk.files.raw.limits import HEADING_NAME
@@ -39,6 +44,11 @@ EXCEL_ROWS = 1_048_576  # with the header
 _CELL_LENGTH = 4000  # Excel allows 32,767 characters, and one can be escaped to seven
 _DATE_WIDTH = 13
 _FIRST_SAFE_YEAR = "1901"  # Excel has no earlier dates, and takes 1900 for a leap year
+_FORMULA = re.compile(rb"[<:]f[ />]")
+_ADDED_PARTS = {
+    "comments": re.compile(r"xl/(comments|threadedComments)"),
+    "charts, pictures or text boxes": re.compile(r"xl/drawings/drawing"),
+}
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -152,13 +162,36 @@ def read_json(data: bytes) -> pd.DataFrame:
         return table_from(columns, document)
 
 
+def json_additions(data: bytes) -> list[str]:
+    """Name the keys that somebody has added to a history's JSON, and writing it would lose."""
+    with refusing_damage("JSON file"):
+        document = json.loads(data)
+        if not isinstance(document, dict) or schema.RECORD_KEY not in document.get("attrs", ()):
+            return []
+        added = document.keys() - {"format_version", "settings", "attrs", "column_types", FORECASTS}
+        added |= set().union(*document[FORECASTS]) - forecast_types(document).keys()
+        return [f"the key {quoted(key)}" for key in sorted(added)]
+
+
 def xlsx_bytes(tables: Tables, meta: Meta = None) -> bytes:
     """Return a workbook with a sheet for each table."""
-    from openpyxl import Workbook
+    from openpyxl import LXML, Workbook
+
+    book, metadata = Workbook(write_only=True), json.dumps(metadata_of(tables, meta))
+    # The sheets are built in temporary files, and lxml has its own error for a full disk.
+    no_room = (OSError, import_module("lxml.etree").SerialisationError) if LXML else (OSError,)
+    try:
+        return _filled(book, tables, metadata)
+    except no_room as error:
+        for sheet in book.worksheets:
+            with suppress(Exception):  # or it complains again when it is collected
+                sheet.close()
+        raise OSError(f"there is no room for its temporary files ({error})") from None
+
+
+def _filled(book: Any, tables: Tables, metadata: str) -> bytes:
     from openpyxl.utils import get_column_letter
 
-    metadata = json.dumps(metadata_of(tables, meta))
-    book = Workbook(write_only=True)
     for name, table in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
@@ -205,10 +238,7 @@ def _cell(sheet: Any, value: object) -> object:
 def read_xlsx(data: bytes) -> pd.DataFrame | None:
     """Return the forecasts in our workbook, or None for one that must be read as anybody's."""
     with stored_values(data) as book:
-        if HEADING_NAME not in book.sheetnames:
-            return None
-        text = "".join(str(row[0]) for row in _rows(book[HEADING_NAME]))
-        if not text.startswith('{"format_version"'):
+        if not (text := _metadata_in(book)):
             return None
         metadata = json.loads(text)
         forecast_types(metadata)
@@ -223,6 +253,37 @@ def read_xlsx(data: bytes) -> pd.DataFrame | None:
             if name is not None
         }
         return table_from(columns, metadata)
+
+
+def metadata_text(data: bytes) -> str:
+    """Return the metadata of our workbook as JSON, or nothing for anybody else's."""
+    with stored_values(data) as book:
+        return _metadata_in(book)
+
+
+def _metadata_in(book: Any) -> str:
+    rows = _rows(book[HEADING_NAME]) if HEADING_NAME in book.sheetnames else []
+    text = "".join(str(row[0]) for row in rows)
+    return text if text.startswith('{"format_version"') else ""
+
+
+def workbook_additions(data: bytes) -> list[str]:
+    """Name what somebody has added to our workbook, and writing the table again would lose."""
+    with stored_values(data) as book, zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if not (text := _metadata_in(book)):
+            return []
+        ours = json.JSONDecoder().raw_decode(text)[0]["column_types"]
+        sheets = [name for name in book.sheetnames if name not in (*ours, HEADING_NAME)]
+        found = [f"the sheet {quoted(name)}" for name in sheets]
+        for name in {FORECASTS, HEADING_NAME}.intersection(book.sheetnames):
+            header, *rows = _rows(book[name]) or [[]]
+            if None in header or max(map(len, rows), default=0) > len(header):
+                found.append(f"cells without a header on the sheet {quoted(name)}")
+        parts = archive.namelist()
+        found += [what for what, part in _ADDED_PARTS.items() if any(map(part.match, parts))]
+        if any(_FORMULA.search(archive.read(name)) for name in parts if "/worksheets/" in name):
+            found.append("formulas")
+        return found
 
 
 def _rows(sheet: Any) -> list[list[Any]]:

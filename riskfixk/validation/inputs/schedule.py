@@ -134,6 +134,19 @@ def with_waivers(table: pd.DataFrame, waived: object, notes: list[str]) -> pd.Da
     return table.assign(waived=marked)
 
 
+def days_at_risk(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out the days of a history that test nothing, and say if any is provisional."""
+    if (waiting := table["date"][schema.has_mark(table, schema.PROVISIONAL)].nunique()) > 0:
+        notes.append(f"Provisional outcomes, which lack a price: {counted(waiting, 'day')}.")
+    if not (idle := schema.is_without_risk(table)).any():
+        return table
+    if table["realized"][~idle].isna().all():
+        raise RiskfixkError("The book has had no risk on any day, so there is nothing to test.")
+    days = counted(table["date"][idle].nunique(), "day")
+    notes.append(f"Left out {days} on which the book had no risk, or there was no trading.")
+    return table[~idle].reset_index(drop=True)
+
+
 def made_in_advance(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Blank the forecasts of a history that were computed after their outcome was known."""
     if "in_advance" not in table:
