@@ -22,7 +22,8 @@ from riskfixk.reporting.terminal import as_text
 
 _DATA = ("csv", "json", "xlsx", "parquet")
 _PICTURES = ("png", "svg", "pdf")
-_NOT_PLAIN_TEXT = ("html", "htm", "xls", "tsv", "pq", *_PICTURES)
+_PAGES = ("html", "htm")
+_NOT_PLAIN_TEXT = ("xls", "tsv", "pq", *_PICTURES)
 
 
 def _suffix(path: str) -> str:
@@ -38,10 +39,12 @@ class Output:
         self.inputs = input_files(args)
         suffix = _suffix(self._path or "")
         self.format: str = args.format or (suffix if suffix in _DATA else "table")
-        if suffix in (*_NOT_PLAIN_TEXT, *_DATA[2:]) and suffix != self.format:
+        self._is_page = suffix in _PAGES
+        is_other = suffix in (*_NOT_PLAIN_TEXT, *_DATA[2:]) and suffix != self.format
+        if is_other or (self._is_page and self.format != "table"):
             raise RiskfixkError(
-                f"--out cannot write {self.format} results as .{suffix}. End the name in .txt or "
-                f"in .{', .'.join(_DATA)}, and leave out --format; see also --report and --plot."
+                f"--out cannot write {self.format} results as .{suffix}. End the name in .txt, "
+                f".html, .{', .'.join(_DATA)}, and leave out --format; see also --plot."
             )
 
         paths = given(args, "report", "plot", "save_forecasts")
@@ -84,7 +87,7 @@ class Output:
     ) -> None:
         """Give the results as text to read or as data. Only the one that is wanted is made."""
         if self.format == "table":
-            text = as_text(parts(), self._console.flags.spell)
+            text = (as_html if self._is_page else as_text)(parts(), self._console.flags.spell)
             if self._path is None:
                 self._console.result(text)
             else:

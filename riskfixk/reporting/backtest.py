@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from riskfixk._messages import option
-from riskfixk._text import counted
+from riskfixk._text import counted, listed
 from riskfixk.errors import RiskfixkError
 from riskfixk.forecasting.table import filter_diagnostics
 from riskfixk.reporting import formats, history, page, regulation, scorecard
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.forecast import ahead_of, forecast_table, model_sentence
-from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import (
     by_target,
     candidate_names,
@@ -32,20 +31,18 @@ from riskfixk.reporting.parts import (
     Picture,
     Section,
     Table,
-    TableColumn,
     Title,
-    filled,
     key,
     keys,
     numbers,
     only,
+    plain_table,
     pvalues,
-    words,
 )
 from riskfixk.reporting.plots.backtest import draw_cumulative, draw_forecasts, draw_traffic_light
 from riskfixk.reporting.plots.tail import draw_sensitivity
 from riskfixk.reporting.scorecard import VERDICTS, ZONES
-from riskfixk.schema import DIAGNOSTICS_KEY, KEY, Settings
+from riskfixk.schema import DIAGNOSTICS_KEY, Settings
 from riskfixk.validation.verdict import STRONG_EVIDENCE
 
 if TYPE_CHECKING:
@@ -76,7 +73,7 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     if len(assets) == 1:
         chapter = Chapter(result, card, context)
         heading = "Methods side by side" if card["candidate"].nunique() > 1 else "Scores"
-        scores = [*chapter.scores(), _legend(result, card), *chapter.rankings()]
+        scores = [*chapter.scores(), legend(result, card), *chapter.rankings()]
         yield from (latest, Section(heading, scores, "methods"))
         yield Section("Plots", [*chapter.pictures(), *_across_k(context)], "plots")
         yield from (Section("Tests", chapter.tests(), "tests"), rules)
@@ -98,14 +95,6 @@ def overview(result: "Backtest", context: Context) -> list[Part]:
     """Return the sections that the terminal shows. A desk is asked about the rules first."""
     sections = ("verdict", "regulatory") if context.noun == DESK else ("title", "verdict")
     return only(parts(result, context), *sections, "methods")
-
-
-def summary_parts(result: "Backtest", unit: Unit) -> list[Part]:
-    """Tell a backtest of one asset in brief, for a page that is mainly about something else."""
-    card = scorecard.scorecard(result)
-    chapter = Chapter(result, card, Context(unit=unit))
-    tested = f"Tested over {scorecard.span_text(result)}."
-    return [tested, *chapter.scores(), _legend(result, card), next(chapter.pictures())]
 
 
 def to_html(
@@ -135,7 +124,7 @@ def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterat
         yield from regulation.findings(result, first_only=True)
     yield history.history_sentence(card)
     if count == 1:
-        yield scorecard.candidates_sentence(result, card)
+        yield scorecard.candidates_sentence(result, card) + _best(result, by_target(card)[0])
     if share * count >= _NOTEWORTHY_FAILURES:
         yield (
             f"A correct model fails by chance up to {formats.percent(share)} of the time: that is "
@@ -143,6 +132,21 @@ def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterat
         )
     if context.warnings or (context.notes and result.notes):
         yield "The warnings and notes under Data and settings bear on these results."
+
+
+def _best(result: "Backtest", case: pd.DataFrame) -> str:
+    """Name the best of several models by the score that judges VaR and ES together."""
+    if "model" not in case or len(case) == 1:
+        return ""
+    rows = labelled(series_of(result, case).comparison, result.period)
+    ranked = rows[(rows["loss"] == "fz0") & rows["rank"].notna()].sort_values("rank", kind="stable")
+    if ranked.empty:
+        return ""
+    best, others = ranked["candidate"].iloc[0], ranked.iloc[1:]
+    worse = others["in_mcs"].eq(False).fillna(False).astype(bool)
+    close = listed(others.loc[~worse, "candidate"], 4)
+    verdict = f"{close} cannot be told apart from it" if close else "the others are clearly worse"
+    return f" By FZ0 {best} is best, and {verdict}."
 
 
 def _all_assets(
@@ -160,7 +164,7 @@ def _all_assets(
         about = f"Statistical tests at {target_of(rows)}" if noun == DESK else case_of(rows)
         columns = [names, *others, *scorecard.verdict_columns(rows)]
         yield Table(f"{about}, the worst {noun} first", columns)
-    yield _legend(result, card, scores=False)
+    yield legend(result, card, scores=False)
 
 
 def _chapters(
@@ -182,10 +186,10 @@ def _chapters(
             Section("Exceptions", chapter.exceptions(), folded=brief),
         ]
         worst = min(leading(own)["verdict"], key=VERDICTS.index)
-        yield Section(str(asset), shown, anchor, folded=brief, grade=worst)
+        yield Section(str(asset), shown, anchor, folded=brief, grade=worst, on_paper=False)
 
 
-def _legend(result: "Backtest", card: pd.DataFrame, *, scores: bool = True) -> str:
+def legend(result: "Backtest", card: pd.DataFrame, *, scores: bool = True) -> str:
     """Explain the scorecard's columns, and say how the forecasts were made."""
     sentences = [
         scorecard.verdict_legend(card, result.settings.significance),
@@ -233,10 +237,9 @@ class Chapter:
     def rankings(self) -> Iterator[Part]:
         if self.brief or self.card["candidate"].nunique() == 1:
             return
-        for position, case in enumerate(by_target(self.card)):
+        for case in by_target(self.card):
             title = f"Which is better at {target_of(case)}"
-            is_detail = position > 0 or "model" not in case
-            yield Section(title, self._ranking(title, case), folded=is_detail)
+            yield Section(title, self._ranking(title, case), folded=True)
 
     def _ranking(self, title: str, case: pd.DataFrame) -> Iterator[Part]:
         rows = labelled(series_of(self.result, case).comparison, self.result.period)
@@ -436,19 +439,6 @@ def table_parts(result: "Backtest", name: str, context: Context) -> Iterator[Par
     elif name == "attribution":
         yield regulation.attribution_table(table, noun, period)
     else:
-        columns = filled(*(_plain_column(str(header), table[header]) for header in table))
         has_amounts = name in ("summary", "forecasts")
         notes = [f"Amounts are {context.unit.data_words}."] if has_amounts else []
-        yield Table(title, columns, notes)
-
-
-def _plain_column(name: str, values: "pd.Series[float]") -> TableColumn:
-    if name in ("date", *KEY):
-        return key(name, values, {"date": formats.day, "level": formats.percent}.get(name, str))
-    if name == "pvalue":
-        return numbers(name, values, formats.pvalue)
-    if values.dtype.kind == "f":
-        return numbers(name, values, formats.scaled_to(values))
-    if values.dtype.kind in "iuM":
-        return numbers(name, values, formats.day if values.dtype.kind == "M" else formats.whole)
-    return words(name, values)
+        yield plain_table(title, table, notes)

@@ -56,9 +56,14 @@ def pvalue(value: Any) -> str:
     return f"<{_SMALLEST_PVALUE}" if value < _SMALLEST_PVALUE else fixed(3)(value)
 
 
-def percent(share: float) -> str:
+def percent(level: float) -> str:
     """Show a level or a confidence, such as 97.5%."""
-    return f"{100 * share:.10g}%"
+    return f"{100 * level:.10g}%"
+
+
+def share(value: Any) -> str:
+    """Show a part of a whole, such as 41.3%."""
+    return MISSING if pd.isna(value) else f"{value:z,.1%}"
 
 
 def day(value: Any) -> str:

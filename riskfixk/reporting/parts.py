@@ -13,7 +13,7 @@ from riskfixk._text import listed
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Format
 from riskfixk.reporting.plots.canvas import Drawing
-from riskfixk.schema import key_of
+from riskfixk.schema import KEY, key_of
 
 _PLACES = {"asset": -2, "model": -1}  # a reader takes these in before the rest of the key
 
@@ -31,6 +31,8 @@ class TableColumn:
     style: Literal["key", "number", "span", "grade", "text"] = "number"
     links: Sequence[str] = ()  # for the report: the section that each cell leads to
     marked: Sequence[bool] = ()  # and the cells to draw the eye to
+    asides: Sequence[str] = ()  # small print by each cell, such as its share of net assets
+    bars: Sequence[tuple[float, str]] = ()  # a length from -1 to 1, and a grade to colour it
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,17 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A number that leads a report, with small print by it and a note that explains it."""
+
+    label: str
+    value: str
+    aside: str = ""
+    note: str = ""
+    tone: str = ""
+
+
+@dataclass(frozen=True)
 class Picture:
     """Panels side by side. They are drawn only for a page."""
 
@@ -82,6 +95,8 @@ class Section:
     anchor: str = ""
     folded: bool = False
     grade: str = ""
+    side_by_side: bool = False
+    on_paper: bool = True  # whether it is printed even while it is folded
 
     @classmethod
     def folding(cls, table: Table) -> "Section":
@@ -89,7 +104,7 @@ class Section:
         return cls(table.title, [table], folded=True)
 
 
-Part: TypeAlias = str | Title | Finding | Table | Picture | Section
+Part: TypeAlias = str | Title | Finding | Figure | Table | Picture | Section
 
 
 def only(parts: Iterable[Part], *anchors: str) -> list[Part]:
@@ -156,3 +171,22 @@ def remarks(names: Iterable[object], notes: Iterable[str]) -> list[str]:
         listed(rows) + ": " + note + ("" if note.endswith(".") else ".")
         for note, rows in about.items()
     ]
+
+
+def plain_table(title: str, table: pd.DataFrame, notes: Sequence[str] = ()) -> Table:
+    """Show a table under its own headers, for those that have no layout of their own."""
+    return Table(title, filled(*(_plain_column(str(name), table[name]) for name in table)), notes)
+
+
+def _plain_column(name: str, values: "pd.Series[float]") -> TableColumn:
+    if name in ("date", *KEY):
+        return key(
+            name, values, {"date": formats.day, "level": formats.percent}.get(name, formats.text)
+        )
+    if name == "pvalue":
+        return numbers(name, values, formats.pvalue)
+    if values.dtype.kind == "f":
+        return numbers(name, values, formats.scaled_to(values))
+    if values.dtype.kind in "iuM":
+        return numbers(name, values, formats.day if values.dtype.kind == "M" else formats.whole)
+    return words(name, values)

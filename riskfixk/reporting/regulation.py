@@ -1,7 +1,7 @@
 """The regulatory tables, their gist, and where their rules come from."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from riskfixk.reporting.parts import (
     words,
 )
 from riskfixk.reporting.scorecard import ZONES, tally
-from riskfixk.validation.basel import BASEL_LEVEL
+from riskfixk.validation.basel import BASEL_LEVEL, YEAR
 
 if TYPE_CHECKING:
     from riskfixk.validation import Backtest
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 NO_APPROVAL = "These are calculations, not a supervisor's approval."
 
+_UCITS_THRESHOLD = 4  # exceptions in a year, above which CESR/10-788 asks for a report
 _RULES = {
     "1996 plus factor, on a base of 3": "CRR Art. 366(2)",
     "FRTB multiplier": "CRR Art. 325bf(6)",
@@ -78,6 +79,20 @@ def tables(result: "Backtest", asset: str, *, first_only: bool) -> Iterator[Tabl
         yield limits_table(limits, asset)
     if len(attribution):
         yield attribution_table(attribution, asset, result.period)
+
+
+def fund_count(row: "pd.Series[Any]", rules: Collection[str]) -> Finding:
+    """Hold a fund's count at 99% against its rule. A bank's zones and multipliers do not apply."""
+    count = f"{counted(row['exceptions'], 'exception')} in the latest {counted(row['days'], 'day')}"
+    if "ucits" not in rules:
+        return Finding(count, "The rule asks for this test, and sets no threshold.")
+    if row["exceptions"] > _UCITS_THRESHOLD:
+        reason = f"That is above the UCITS threshold of {_UCITS_THRESHOLD}, and must be reported."
+        return Finding(count, reason, tone="breach")
+    if row["days"] < YEAR:
+        reason = f"The UCITS threshold of {_UCITS_THRESHOLD} is for {YEAR} days: too early to tell."
+        return Finding(count, reason, tone="unknown")
+    return Finding(count, f"The UCITS threshold is {_UCITS_THRESHOLD}.", tone="within")
 
 
 def _results(result: "Backtest", first_only: bool) -> list[pd.DataFrame]:

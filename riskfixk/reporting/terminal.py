@@ -6,30 +6,35 @@ from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
 from riskfixk._text import terminal_text
-from riskfixk.reporting.parts import Finding, Part, Picture, Section, Table, TableColumn, Title
+from riskfixk.reporting.parts import (
+    Figure,
+    Finding,
+    Part,
+    Picture,
+    Section,
+    Table,
+    TableColumn,
+    Title,
+)
 
 WIDTH = 100
 _GAP = "  "
-_WIDEST = {"key": 24, "grade": 24, "number": 32, "span": 64, "text": 52}
+_WIDEST = {"key": 36, "grade": 24, "number": 32, "span": 64, "text": 52}
 _NARROWEST_TEXT = 16
 
 
 def as_text(parts: Iterable[Part], spell: Callable[[str], str] = str) -> str:
     """Lay out parts with a blank line between them. Findings in a row stay together."""
     blocks: list[list[str]] = []
-    for is_list, run in groupby(_open(parts), lambda part: isinstance(part, Title | Finding)):
+    for is_list, run in groupby(
+        _open(parts), lambda part: isinstance(part, Title | Finding | Figure)
+    ):
         laid_out = [_lines(part, spell) for part in run]
         blocks += [[line for lines in laid_out for line in lines]] if is_list else laid_out
     return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
 
 
-def sentence(finding: Finding) -> str:
-    """Return a finding on one line."""
-    grade = f": {finding.grade.upper()}" if finding.grade else ""
-    return finding.subject + f"{grade}." + (" " + finding.reason if finding.reason else "")
-
-
-def _open(parts: Iterable[Part]) -> Iterator[str | Title | Finding | Table]:
+def _open(parts: Iterable[Part]) -> Iterator[str | Title | Finding | Figure | Table]:
     """Leave out pictures, folded sections and the headings of the others."""
     for part in parts:
         if isinstance(part, Section):
@@ -38,13 +43,17 @@ def _open(parts: Iterable[Part]) -> Iterator[str | Title | Finding | Table]:
             yield part
 
 
-def _lines(part: str | Title | Finding | Table, spell: Callable[[str], str]) -> list[str]:
+def _lines(part: str | Title | Finding | Figure | Table, spell: Callable[[str], str]) -> list[str]:
     if isinstance(part, Table):
         return _table(replace(part, notes=[spell(note) for note in part.notes]))
     if isinstance(part, Title):
         return _sentences([f"{part.text}: {part.subtitle}" if part.subtitle else part.text], "  ")
+    if isinstance(part, Figure):
+        aside = f" ({part.aside})" if part.aside else ""
+        part = Finding(f"{part.label} is {part.value}{aside}", part.note)
     if isinstance(part, Finding):
-        return _sentences([spell(sentence(part))], "  ")
+        grade = f": {part.grade.upper()}" if part.grade else ""
+        return _sentences([f"{spell(part.subject)}{grade}. {spell(part.reason)}".rstrip()], "  ")
     return _sentences([spell(part)], "")
 
 
@@ -95,6 +104,10 @@ class _Strip:
     def of(cls, column: TableColumn, tight: bool) -> "_Strip":
         """Fit a column to its cells. A tight one may break its header into lines."""
         header, *cells = map(terminal_text, (column.header, *column.cells))
+        if any(column.asides):
+            asides = [f"({terminal_text(aside)})" if aside else "" for aside in column.asides]
+            room = max(map(width, asides)) if column.style == "number" else 0
+            cells = [f"{c} {aside:>{room}}" for c, aside in zip(cells, asides, strict=True)]
         if any(column.marked):
             cells = [
                 c + ("*" if mark else " ") for c, mark in zip(cells, column.marked, strict=True)
@@ -116,9 +129,13 @@ def _total(strips: Sequence[_Strip], *, squeezed: bool = False) -> int:
 
 
 def _table(table: Table) -> list[str]:
-    strips = [_Strip.of(column, tight=False) for column in table.columns]
+    columns = list(table.columns)
+    strips = [_Strip.of(column, tight=False) for column in columns]
     if _total(strips) > WIDTH:
-        strips = [_Strip.of(column, tight=True) for column in table.columns]
+        strips = [_Strip.of(column, tight=True) for column in columns]
+    for position in reversed(range(len(columns))):  # small print gives way before a table is split
+        if _total(strips, squeezed=True) > WIDTH and columns[position].style == "number":
+            strips[position] = _Strip.of(replace(columns[position], asides=()), tight=True)
     lines = _sentences([table.title], "")
     for position, part in enumerate(_parts(strips)):
         while _total(part) > WIDTH:  # wrap text first, then names, and numbers last

@@ -127,7 +127,7 @@ def test_a_range_may_start_with_a_minus(values):
         ("forecast one.csv --horizon 0", "--horizon must be"),
         ("forecast one.csv --out one.csv", "also an input"),
         ("forecast one.csv --out nowhere/x.csv", "folder does not exist"),
-        ("forecast one.csv --out x.html", "--report"),
+        ("forecast one.csv --out x.png", "--plot"),
         ("forecast one.csv --out x.xlsx --format csv", "leave out --format"),
         ("backtest one.csv --out x.csv --save-forecasts ./x.csv", "name the same file"),
         ("backtest one.csv --report x.pdf", "end its name in .html"),
@@ -154,7 +154,7 @@ def test_bad_input_gets_one_line_that_names_the_fix(run, prices, line, words):
     ],
 )
 def test_every_option_of_the_library_has_a_flag_that_reaches_it(command, call, function):
-    from_the_file = {"returns", "ranges", "kind"}
+    from_the_file = {"returns", "ranges", "kind", "declared"}
     options = set(inspect.signature(function).parameters) - from_the_file
     passed = parsed(f"{command} f.csv").passed[call]
     assert {"executor" if name == "scheduler" else name for name in passed} == options

@@ -1,3 +1,6 @@
+import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -50,3 +53,26 @@ def held():
 def historical():
     """The options of plain historical simulation, which is quick."""
     return {"volatility": "none", "methods": "empirical", "window": 500, "confidence": None}
+
+
+@pytest.fixture
+def chromium(tmp_path):
+    """Return what opens a page in Chromium, and gives back its HTML once it has loaded."""
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("needs Chromium on the PATH")
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update"),
+        f"--user-data-dir={tmp_path}",
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium does not start as root without it
+
+    def opened(html):
+        path = tmp_path / "page.html"
+        path.write_text(html, "utf-8")
+        command = [browser, *flags, "--dump-dom", path.as_uri()]
+        return subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
+
+    return opened

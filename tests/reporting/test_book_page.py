@@ -1,10 +1,8 @@
-"""The book's report, its chart, and how it shows in a notebook."""
+"""The book's report, its chart, and how it shows in a terminal and a notebook."""
 
-import os
+import json
 import re
-import shutil
-import subprocess
-from html import unescape
+from html import escape, unescape
 
 import numpy as np
 import pandas as pd
@@ -12,6 +10,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import riskfixk as rk
+from riskfixk.reporting.book import overview
+from riskfixk.reporting.terminal import as_text
 
 HOSTILE = "<script>document.title='x'</script> $a^$"
 
@@ -21,17 +21,26 @@ def text_of(page):
     return " ".join(unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
 
+def section(page, title):
+    return text_of(re.search(rf"<h2>{title} *</h2>(.*?)(<h2>|</main>)", page, re.DOTALL)[1])
+
+
+def printed(book):
+    return " ".join(as_text(overview(book)).split())
+
+
 @pytest.fixture(scope="module")
 def risk(panel):
     returns = panel.rename(columns={"A": HOSTILE})
     returns.iloc[-4:, -1] = np.nan
-    with pytest.warns(rk.RiskfixkWarning, match="no price for the latest days"):
+    with pytest.warns(rk.RiskfixkWarning) as _:
         return rk.book(
             returns,
             {HOSTILE: 800_000, "B": -100_000, "D": 300_000},
-            window=500,
+            window=300,
             horizon=2,
             groups={HOSTILE: "<b>", "B": "<b>", "D": "other"},
+            episodes=["<i>=2021-06:2021-07"],
             trade={"C": 50_000},
             nav=1e6,
             limits=["ucits", 1000],
@@ -39,62 +48,96 @@ def risk(panel):
 
 
 @pytest.fixture(scope="module")
-def report(risk, tmp_path_factory):
-    path = tmp_path_factory.mktemp("report") / "book.html"
-    risk.to_html(path)
-    return path
+def page(risk):
+    return risk.to_html()
 
 
-def test_the_page_opens_with_the_answer_and_has_every_part(risk, report):
-    page = report.read_text("utf-8")
-    assert re.findall(r"<h2>(.*?) *</h2>", page) == [
-        *("Answer", "Contributions", "Proposed trade", "Stress"),
-        *("Limits", "Backtest", "Data and settings"),
-    ]
-    answer, total = text_of(page[: page.index("<h2>Contributions")]), risk.total.iloc[1]
-    exceptions = risk.backtest(horizon=1).summary()["exceptions"].iloc[1]
+def test_the_summary_gives_each_amount_with_its_share_of_net_assets(risk, page):
+    summary, total = section(page, "Summary"), risk.total.iloc[1]
+    ucits, loss = risk.limits.iloc[0], risk.stress["loss"].max()
     for words in (
-        f"2-day 99% VaR is {total['VaR']:,.0f} and ES is {total['ES']:,.0f}",
-        "1,100,000 long and 100,000 short",
-        "Within the limit UCITS absolute",
+        f"2-day 99% VaR {total['VaR']:,.0f} {total['VaR'] / 1e6:.2%} of net assets",
+        f"2-day 99% ES {total['ES']:,.0f} {total['ES'] / 1e6:.1%} of net assets",
+        "1,100,000 (110.0% of net assets) long and 100,000 (10.0% of net assets) short",
+        f"UCITS absolute 20-day 99% VaR {ucits['risk']:,.0f}",
+        f"200,000 20.0% {ucits['usage']:.1%} within",
         "Breach of the limit 1000",
-        f"{exceptions} exception",
-        "Backtest of 2-day 99% VaR",
-        "1 warning These positions have no price for the latest days",
-        "linear and in one currency",
+        f"<i> {loss:,.0f} {loss / 1e6:.2%}",
+        "Check the rule",
+        "These positions have no price for the latest days",
     ):
-        assert words in answer
-    text = text_of(page)
-    assert f"Total 1,000,000 {total['VaR']:,.0f} {total['ES']:,.0f} 100.0%" in text
-    assert "is unconfirmed" in text and "2008 2008-09-15 2009-03-09 - - - - - not covered" in text
-    assert not re.search(r"\bnan\b|\bNaT\b|\bNone\b", text)
+        assert words in summary
+    assert not re.search(r"\bnan\b|\bNaT\b|\bNone\b", text_of(page))
 
 
-def test_chromium_shows_the_page_and_a_hostile_name_as_text(report, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("needs Chromium on the PATH")
-    command = [browser, "--headless", "--disable-gpu", "--disable-background-networking"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--no-sandbox")  # Chromium does not start as root without it
-    command += [f"--user-data-dir={tmp_path}", "--dump-dom", report.as_uri()]
-    page = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
-    assert "<title>Risk of the book after 2022-04-19</title>" in page
-    assert f"{HOSTILE} contributes the most" in text_of(page)
-    assert "<script" not in page and "<b>" not in page
-    assert page.count('src="data:image/png') == page.count("src=") == 3
+def test_the_names_of_the_method_stay_in_its_section(page):
+    jargon = re.compile(r"gpd-pooled|FZ0|\bk\b")
+    assert len(set(jargon.findall(section(page, "Method")))) == 3
+    assert not jargon.search(text_of(page[: page.index("<h2>Method")]))
 
 
-def test_a_large_book_shows_its_largest_positions_and_folds_the_rest(historical):
+@pytest.mark.parametrize(("losses", "words"), [(4, "threshold is 4"), (5, "must be reported")])
+def test_a_ucits_fund_has_its_count_at_99_against_four_whatever_its_level(
+    historical, losses, words
+):
+    days = pd.bdate_range("2020-01-01", periods=800)
+    returns = pd.Series(np.tile([-0.01, 0.01], 400), days, name="A")
+    returns.iloc[600 + 30 * np.arange(losses)] = -0.02 - np.arange(losses) / 100
+    options = historical | {"nav": 1e6, "limits": "ucits", "episodes": []}
+    page = rk.book(returns, {"A": 1e5}, 0.95, **options).to_html()
+    count = f"Backtest of one-day 99% VaR: {losses} exceptions in the latest 250 days"
+    assert count in section(page, "Summary") and words in section(page, "Summary")
+    assert not re.search("multiplier|Plus factor|Zone|amber|green", text_of(page))
+
+
+def test_in_chromium_the_summary_fits_one_screen_and_a_phone_needs_no_panning(page, chromium):
+    sizes = {"laptop": (1280, 800), "phone": (375, 700)}
+    frames = "".join(
+        f'<iframe id="{name}" width="{width}" height="{height}" srcdoc="{escape(page)}"></iframe>'
+        for name, (width, height) in sizes.items()
+    )
+    measure = """<script>onload = () => {
+        const [wide, narrow] = [laptop.contentDocument, phone.contentDocument];
+        const first = wide.querySelectorAll("#summary .figure, #summary table");
+        document.body.textContent = JSON.stringify({
+            bottoms: [...first].map(element => element.getBoundingClientRect().bottom),
+            overflow: narrow.documentElement.scrollWidth - narrow.documentElement.clientWidth,
+            title: wide.title,
+            planted: wide.querySelectorAll("script, b, i").length,
+            text: wide.querySelector("#summary").innerText,
+            drawn: [...wide.images].map(image => image.naturalWidth > 0),
+        })}</script>"""
+    seen = json.loads(text_of(chromium(f"<!DOCTYPE html><meta charset=utf-8>{frames}{measure}")))
+    assert len(seen["bottoms"]) >= 6 and max(seen["bottoms"]) <= 800
+    assert seen["overflow"] == 0 and seen["drawn"] == [True] * 3
+    assert seen["title"] == "Risk of the book after 2022-04-19" and seen["planted"] == 0
+    assert all(name in seen["text"] for name in (HOSTILE, "<b>", "<i>"))
+
+
+@pytest.fixture(scope="module")
+def many():
     names = [f"N{number}" for number in range(60)]
     returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (500, 60)), columns=names)
-    groups = {name: name[-1] for name in names}
-    risk = rk.book(returns, dict.fromkeys(names, 1e5), 0.99, groups=groups, **historical)
-    text = text_of(risk.to_html())
-    others = risk.contributions["ES"].sort_values(key=abs)[:40].sum()
-    assert re.search(rf"40 others 4,000,000 \S+ {others:,.0f} ", text)
-    assert text.index("by group") < text.index("40 others") < text.index("All 60 positions")
-    assert "No backtest" in text  # the window takes the whole history
+    return returns.assign(N0=returns["N0"] / 1000)
+
+
+@pytest.mark.parametrize("count", [18, 60])
+def test_a_large_position_keeps_its_row_however_small_its_risk(many, historical, count):
+    held = dict.fromkeys(many.columns[:count], 1e5) | {"N0": 2e5}
+    risk = rk.book(many, held, 0.99, **historical)
+    text = printed(risk)
+    assert "N0 200,000" in text and f"Total {1e5 * (count + 1):,.0f}" in text
+    rest = risk.contributions[[f" {name} " not in text for name in risk.contributions["asset"]]]
+    assert rest.empty == (count == 18)
+    if len(rest):
+        sums = rest[["position", "VaR", "ES"]].sum()
+        assert f"{len(rest)} others " + " ".join(f"{x:,.0f}" for x in sums) in text
+        assert "In full at 99%: 60 positions" in risk.to_html()
+
+
+def test_a_book_too_short_to_test_says_so(many, historical):
+    risk = rk.book(many, {"N1": 1e5}, 0.99, **historical)
+    assert "No backtest of one-day VaR" in section(risk.to_html(), "Summary")
 
 
 def test_the_chart_draws_each_contribution_over_its_stand_alone_risk(risk):
@@ -104,6 +147,15 @@ def test_the_chart_draws_each_contribution_over_its_stand_alone_risk(risk):
     assert widths == pytest.approx([*rows["ES_standalone"], *rows["ES"]])
     with pytest.raises(rk.RiskfixkError, match="not in this book"):
         risk.plot(level=0.9)
+
+
+def test_no_two_bars_have_one_label(panel, historical):
+    long = [f"{'Global Equity Income ' * 2}{letter}{' Accumulating Euro' * 2}" for letter in "AB"]
+    returns = panel.set_axis([*long, "C", "D"], axis=1)
+    held = pd.DataFrame({"asset": [*long, "C", "C"], "value": 1e5, "desk": list("xxxy")})
+    ax = rk.book(returns, held, 0.99, **historical).plot(ax=Figure().add_subplot())
+    labels = {label.get_text() for label in ax.get_yticklabels()}
+    assert len(labels) == 4 and {"C (x)", "C (y)"} <= labels
 
 
 def test_a_notebook_shows_the_answer_with_names_as_text(risk):

@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -92,21 +89,8 @@ def test_the_page_refers_to_nothing_outside_itself(own):
     assert "url(" not in html and "@import" not in html and "default-src 'none'" in html
 
 
-def test_chromium_shows_the_report_and_a_hostile_name_as_text(own, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if browser is None:
-        pytest.skip("needs Chromium on the PATH")
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update"),
-        f"--user-data-dir={tmp_path}",
-    ]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")  # Chromium does not start as root without it
-    command = [browser, *flags, "--dump-dom", own[2].as_uri()]
-    page = Page(
-        subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
-    )
+def test_chromium_shows_the_report_and_a_hostile_name_as_text(own, chromium):
+    page = Page(chromium(own[2].read_text("utf-8")))
     title, *headings = page.sections
     assert title == f"Backtest of {HOSTILE}" and headings[0] == "Verdict"
     assert own[0].verdicts["reason"][0] in page.sections["Verdict"]

@@ -17,7 +17,7 @@ from riskfixk.cli.commands import DONE
 from riskfixk.cli.console import Console
 from riskfixk.cli.inputs import Position, forecasting_options, read_position
 from riskfixk.cli.output import Output
-from riskfixk.cli.parser import Parser, passed_to
+from riskfixk.cli.parser import Parser, first_flag, passed_to
 from riskfixk.errors import RiskfixkError, RiskfixkWarning
 from riskfixk.forecasting import (
     count_rows,
@@ -29,13 +29,14 @@ from riskfixk.forecasting import (
 )
 from riskfixk.reporting.backtest import named_table
 from riskfixk.reporting.context import Context
-from riskfixk.reporting.labels import by_target, leading
+from riskfixk.reporting.labels import by_target, candidate_names, leading
 from riskfixk.tails.registry import DEFAULT_COMPARISON
 from riskfixk.validation import Backtest, backtest
+from riskfixk.volatility.registry import FAMILIES
 
 EXAMPLES = (
     "--sample sp500 --report report.html",
-    "prices.csv --volatility robust garch ewma none --methods gpd-pooled normal empirical",
+    "prices.csv --pairs robust/gpd-pooled garch/fixedk ewma/normal none/empirical",
     "prices.csv --methods fixedk gpd --start 2015-01-01 --save-forecasts past.csv",
     "prices.csv --positions positions_by_date.csv",
 )
@@ -52,6 +53,12 @@ def add_flags(parser: Parser) -> None:
     text = "also save every day's forecast: .csv, .json, .xlsx or .parquet"
     add("--save-forecasts", "--forecasts", metavar="PATH", help=text)
     flags.add_forecasting(parser, rolling=True, methods="the two fixed-k ones and six benchmarks")
+    text = "test only these, such as garch/fixedk robust/gpd, not every model with every method"
+    pairs: dict[str, Any] = flags.WORDS | {
+        "pattern": rf"({'|'.join(FAMILIES)})/{flags.WORD}",
+        "metavar": "MODEL/METHOD",
+    }
+    parser.group("the forecast")("--pairs", "--pair", **pairs, help=text)
     flags.add_position(parser)
     add_position_flags(parser.group("the position"))
     flags.add_testing(parser)
@@ -59,7 +66,7 @@ def add_flags(parser: Parser) -> None:
 
 
 def run(args: Namespace, console: Console) -> int:
-    output = Output(args, console)
+    output, chosen = Output(args, console), _choose_pairs(args)
     wanted = backtest_output.data_tables(output)
     held = read_book(args, console) if asks_for_a_book(args) else None
     position = read_position(args, console) if held is None else held.position
@@ -74,13 +81,14 @@ def run(args: Namespace, console: Console) -> int:
             table = rolling_book(position.returns, **options | held.arguments)
         elif args.save_forecasts is None and _is_large(position, options):
             batches = rolling_in_batches(position.returns, _BATCH_ROWS, **options)
-            table, tables = _condensed(map(position.in_money, batches), test, wanted)
+            table, tables = _condensed(map(chosen, map(position.in_money, batches)), test, wanted)
             context = replace(context, tables=tables)
         else:
             table = position.in_money(rolling(position.returns, **options))
         if args.save_forecasts is not None:
             files.write_forecasts(table, args.save_forecasts, inputs=output.inputs)
             output.wrote(args.save_forecasts)
+        table = chosen(table)
         if args.report is not None:
             options.pop("start", None)
             try:
@@ -89,11 +97,28 @@ def run(args: Namespace, console: Console) -> int:
                 console.warn("The report has no forecast for the next day. " + error.message)
             else:
                 tested = tomorrow[tomorrow["asset"].isin(table["asset"].unique())]
-                context = replace(context, tomorrow=tested, across_k=across_k)
+                context = replace(context, tomorrow=chosen(tested), across_k=across_k)
     result = test(table)
     console.note(result.notes)
     backtest_output.deliver(args, output, result, context)
     return DONE
+
+
+def _choose_pairs(args: Namespace) -> Callable[[pd.DataFrame], pd.DataFrame]:
+    """Set the models and methods of --pairs, and return what keeps their rows of a table."""
+    if args.pairs is None:
+        return lambda table: table
+    if flag := first_flag(args, "volatility", "methods"):
+        raise RiskfixkError(f"--pairs names the models and the methods: leave out {flag}.")
+    pairs = [pair.partition("/")[::2] for pair in args.pairs]
+    if not all(model and method for model, method in pairs):
+        raise RiskfixkError("Write each of --pairs as MODEL/METHOD, such as garch/fixedk.")
+    args.volatility, args.methods = (
+        list(dict.fromkeys(names)) for names in zip(*pairs, strict=True)
+    )
+    return lambda table: (
+        table[candidate_names(table).isin(args.pairs)] if "model" in table else table
+    )
 
 
 def _check_room(args: Namespace, output: Output, position: Position, options: _Options) -> None:

@@ -14,9 +14,9 @@ from riskfixk.reporting.plots.canvas import (
     GREY,
     INK,
     amounts,
+    distinct_labels,
     finish,
     legend,
-    short,
 )
 
 if TYPE_CHECKING:
@@ -30,9 +30,7 @@ def largest_first(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values("ES", key=abs, ascending=False, kind="stable")
 
 
-def draw_contributions(
-    ax: Axes, rows: pd.DataFrame, name: str = "asset", noun: str = "position"
-) -> None:
+def draw_contributions(ax: Axes, rows: pd.DataFrame, currency: str | None) -> None:
     """Draw the largest contributions to ES at one level, each over its stand-alone ES."""
     largest = largest_first(rows).head(MOST_BARS)
     shown = largest.sort_values("ES", ascending=False, kind="stable")
@@ -46,15 +44,14 @@ def draw_contributions(
             entries.append((ax.barh(places[chosen], es[chosen], 0.45, color=colour), label))
     ax.axvline(0, color=INK if es.any() else GREY, linewidth=0.8)
 
-    labels = [short(label) for label in shown[name]]
-    ax.set_yticks(places, labels, parse_math=False, usetex=False)
+    ax.set_yticks(places, distinct_labels(shown["name"]), parse_math=False, usetex=False)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.xaxis.set_major_formatter(amounts(AS_GIVEN, max(map(abs, ax.get_xlim()))))
     ax.locator_params(axis="x", nbins=6)
-    title = f"Contribution to {percent(rows['level'].iloc[0])} ES by {short(noun)}"
+    title = f"Contribution to {percent(rows['level'].iloc[0])} ES by position"
     if len(shown) < len(rows):
         title += f": the {len(shown)} largest of {len(rows):,}"
-    finish(ax, title)
+    finish(ax, title, currency or "")
     ax.grid(visible=False, axis="y")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

@@ -6,7 +6,7 @@ matplotlib is slow to import, so no module of the plots imports it before someth
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from riskfixk._text import terminal_text
@@ -43,7 +43,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
 def short(name: object) -> str:
     """Return a user's name as a label: on one line, and short enough to leave room for the plot."""
     label = terminal_text(name)
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+    half = _LONGEST_LABEL // 2  # the end stays, since long names often differ only there
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
+
+
+def distinct_labels(names: Iterable[object]) -> list[str]:
+    """Return short labels, and number those that would look alike."""
+    labels = [short(name) for name in names]
+    return [
+        label if labels.count(label) == 1 else f"{label} [{labels[: n + 1].count(label)}]"
+        for n, label in enumerate(labels)
+    ]
 
 
 def finish(ax: Axes, title: str, x: str = "", y: str = "") -> None:

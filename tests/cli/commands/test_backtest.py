@@ -60,8 +60,25 @@ def test_one_command_compares_models_and_names_the_usual_rivals(run, prices):
     assert "ewma/normal is RiskMetrics" in result.prose and "historical simulation" in result.prose
     assert max(map(len, result.out.splitlines())) <= 100
     best = rk.backtest(table, simulations=99).comparison.query("loss == 'fz0' and rank == 1")
-    assert f"FZ0 {best['model'].item()}/{best['method'].item()} 1 " in result.prose
-    assert "Diebold-Mariano" in result.prose
+    assert f"By FZ0 {best['model'].item()}/{best['method'].item()} is best" in result.prose
+
+
+def test_pairs_are_tested_alone_and_as_they_are_in_the_grid(run, prices):
+    line = "backtest one.csv --window 250 --level 0.975 --simulations 99"
+    grid = run(f"{line} --volatility none ewma --methods empirical normal --format csv").csv
+    pairs = run(f"{line} --pairs none/empirical EWMA/normal --format csv").csv
+    assert pairs.equals(grid.iloc[[0, 3]].reset_index(drop=True))
+    assert len(run(f"{line} --pairs none/empirical ewma/normal").out.splitlines()) <= 22
+    assert run(f"{line} --pairs ewma/normal --methods gpd").refused("leave out --methods")
+    assert run(f"{line} --pairs ewma").refused("MODEL/METHOD")
+
+
+def test_any_result_can_be_written_as_a_page(run, prices):
+    line = "forecast one.csv --window 100 --volatility none --method empirical"
+    answer = run(line).out.splitlines()[0]
+    assert run(f"{line} --out page.html").code == 0
+    assert f"<p>{answer}</p>" in Path("page.html").read_text("utf-8")
+    assert run(f"{line} --out page.html --format csv").refused("leave out --format")
 
 
 @pytest.mark.parametrize("flags", ["--save-forecasts f.xlsx", "--table forecasts --out f.xlsx"])

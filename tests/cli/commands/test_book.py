@@ -23,8 +23,8 @@ def test_the_example_book_opens_with_the_answer_by_the_recommended_model(run, da
     prices, positions = data / "example_prices.csv", data / "example_positions.csv"
     done = run("book --positions", positions, prices, "--plot", "chart.png")
     total = rk.book(rk.read_returns(prices), pd.read_csv(positions)).total.iloc[1]
-    assert done.prose.startswith(f"One-day 99% VaR is {total['VaR']:,.0f} and ES is")
-    for words in ("by sector", "Replayed through 2008", "robust", "linear and in one currency"):
+    assert done.out.splitlines()[1].startswith(f"One-day 99% VaR is {total['VaR']:,.0f}.")
+    for words in ("by sector", "Worst scenarios", "robust", "are not covered"):
         assert words in done.prose
     assert "warning" not in done.err
     assert Path("chart.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,248 @@
+"""A book's tables as finished text, each amount with its currency and its share of net assets."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from riskfixk._checks import check_level
+from riskfixk._messages import option
+from riskfixk._text import counted, listed
+from riskfixk._types import OK
+from riskfixk.errors import RiskfixkError
+from riskfixk.reporting import formats
+from riskfixk.reporting.formats import Format, Unit, day, percent, share
+from riskfixk.reporting.labels import main_level
+from riskfixk.reporting.parts import Table, TableColumn, filled, grades, key, numbers, words
+from riskfixk.reporting.plots.book import largest_first
+
+if TYPE_CHECKING:
+    from riskfixk.books import Book
+
+MONEY = Unit("in the money of the positions")
+MOST_ROWS = 25  # of a table that is open; the rest are one click, or one flag, away
+
+_LARGEST_BY_SIZE = 5  # positions that keep their row in a cut table, however small their risk
+_ADDED_UP = ["position", "value", "VaR", "ES", "ES_share"]
+
+
+@dataclass(frozen=True)
+class Money:
+    """How one book's amounts are shown."""
+
+    digits: Format
+    currency: str | None
+    nav: float | None
+
+    @classmethod
+    def of(cls, book: "Book") -> "Money":
+        var = book.total["VaR"]
+        return cls(
+            formats.scaled_to(var if var.any() else [1000]), book.settings.currency, book.nav
+        )
+
+    @property
+    def unit(self) -> Unit:
+        return Unit(f"in {self.currency}") if self.currency else MONEY
+
+    def amount(self, value: float) -> str:
+        """Return "EUR 180,515"."""
+        return f"{self.currency or ''} {self.digits(value)}".lstrip()
+
+    def share(self, value: float) -> str:
+        """Return "1.81% of net assets", if they are known."""
+        return f"{self._of_nav(value)} of net assets" if self._of_nav(value) else ""
+
+    def __call__(self, value: float) -> str:
+        return self.amount(value) + (f" ({self.share(value)})" if self.share(value) else "")
+
+    def _of_nav(self, value: float) -> str:
+        if self.nav is None or pd.isna(value):
+            return ""
+        return f"{value / self.nav:z,.{1 if abs(value) >= 0.1 * self.nav else 2}%}"
+
+    def column(self, header: str, values: Iterable[float], missing: str = "-") -> TableColumn:
+        amounts = list(values)
+        return TableColumn(
+            f"{header}, {self.currency}" if self.currency else header,
+            [missing if pd.isna(value) else self.digits(value) for value in amounts],
+            asides=[self._of_nav(value) for value in amounts],
+        )
+
+
+def at_level(table: pd.DataFrame, level: float | None = None) -> pd.DataFrame:
+    """Return the rows of one level, by default the main one."""
+    wanted = main_level(table) if level is None else round(check_level(level), 12)
+    rows = table[table["level"].round(12) == round(wanted, 12)]
+    if rows.empty:
+        levels = listed(table["level"].unique())
+        raise RiskfixkError(option("level", level) + f" is not in this book, which has {levels}.")
+    return rows
+
+
+def capitalized(name: object) -> str:
+    return str(name)[:1].upper() + str(name)[1:]
+
+
+def positions_at(book: "Book", level: float | None = None) -> pd.DataFrame:
+    """Return the contributions, with a ``name`` that tells apart the rows of one asset."""
+    rows = at_level(book.contributions, level)
+    names = rows["asset"].astype(str)
+    for grouping in book.groups["grouping"].unique():
+        differs = rows.groupby(names)[grouping].transform("nunique") > 1
+        names = names.mask(differs, names + " (" + rows[grouping].astype(str) + ")")
+    return rows.assign(name=names)
+
+
+def split_legend(book: "Book") -> str:
+    return (
+        "The contributions add up to the total, and a negative one is a hedge. The change in ES "
+        "if a position is closed is forecast afresh, so it need not match its contribution."
+    ) + " A percentage by an amount is its share of net assets." * (book.nav is not None)
+
+
+def contributions_table(book: "Book", level: float | None = None, *, whole: bool = False) -> Table:
+    """Show the positions, the largest first. Unless it is whole, a long table ends in the rest."""
+    rows = positions_at(book, level)
+    shown = _with_total(rows, "asset" if whole else "name", whole)
+    labels = [key("Position", shown["asset" if whole else "name"])]
+    for name in book.groups["grouping"].unique() if whole else ():
+        labels.append(key(capitalized(name), shown[name].fillna("")))
+    title = f"Contributions at {percent(rows['level'].iloc[0])}"
+    return Table(title, [*labels, *_split_columns(book, shown, whole)], total=True)
+
+
+def group_tables(
+    book: "Book", level: float | None = None, *, whole: bool = False
+) -> Iterator[Table]:
+    for grouping, rows in book.groups.groupby("grouping", sort=False):
+        rows = at_level(rows, level)
+        shown = _with_total(rows, "group", whole)
+        columns = [key(capitalized(grouping), shown["group"]), *_split_columns(book, shown, whole)]
+        title = f"Contributions at {percent(rows['level'].iloc[0])} by {grouping}"
+        yield Table(title, columns, total=True)
+
+
+def _with_total(rows: pd.DataFrame, name: str, whole: bool) -> pd.DataFrame:
+    rows = largest_first(rows).reset_index(drop=True)
+    has_row = pd.Series(whole or len(rows) <= MOST_ROWS, rows.index)
+    has_row |= rows.index < MOST_ROWS - _LARGEST_BY_SIZE - 2
+    has_row[rows["position"].abs().nlargest(_LARGEST_BY_SIZE).index] = True
+    added = [
+        {name: label, **part[rows.columns.intersection(_ADDED_UP)].sum(skipna=False)}
+        for label, part in ((counted((~has_row).sum(), "other"), rows[~has_row]), ("Total", rows))
+        if len(part)
+    ]
+    largest = rows[has_row].sort_values("ES", ascending=False, kind="stable")
+    return pd.concat([largest, pd.DataFrame(added)], ignore_index=True)
+
+
+def _split_columns(book: "Book", rows: pd.DataFrame, whole: bool) -> list[TableColumn]:
+    money, shares = Money.of(book), rows["ES_share"]
+    sizes = [money.column("Exposure" if "value" in rows else "Value", rows["position"])]
+    if getattr(book, "in_units", False):  # which differ between assets, so a sum means nothing
+        units = rows["position"].where(rows["level"].notna() & ("asset" in rows))
+        sizes = [numbers("Units", units, lambda count: "" if pd.isna(count) else f"{count:,.10g}")]
+    elif whole and "value" in rows:
+        sizes.append(money.column("Value", rows["value"]))
+    bars = (shares / shares[:-1].abs().max()).fillna(0)[:-1]  # the total has none
+    return filled(
+        *sizes,
+        money.column("VaR", rows["VaR"]),
+        money.column("ES", rows["ES"]),
+        replace(numbers("Share of ES", shares, share), bars=[(bar, "") for bar in bars]),
+        *[money.column("ES alone", rows["ES_standalone"], "")] * whole,
+        money.column("If closed", rows["ES_closing"], ""),
+    )
+
+
+def diversification_table(book: "Book") -> Table:
+    headers = {"_standalone": "One by one", "": "Together", "_benefit": "Benefit"}
+    return _by_measure("The benefit of diversification", book, book.diversification, headers)
+
+
+def trade_table(book: "Book") -> Table:
+    headers = {"_before": "Before", "_after": "After", "_change": "Change"}
+    return _by_measure("Proposed trade", book, book.trade, headers)
+
+
+def _by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str, str]) -> Table:
+    cases = [(row, measure) for _, row in table.iterrows() for measure in ("VaR", "ES")]
+    columns = [key("Measure", [f"{percent(row['level'])} {measure}" for row, measure in cases])]
+    columns += [
+        Money.of(book).column(header, [row[measure + suffix] for row, measure in cases])
+        for suffix, header in headers.items()
+    ]
+    return Table(title, columns)
+
+
+def stress_tables(book: "Book") -> Iterator[Table]:
+    money, is_year, settings = Money.of(book), book.stress["level"].notna(), book.settings
+
+    def dates(rows: pd.DataFrame) -> list[TableColumn]:
+        return filled(numbers("From", rows["start"], day), numbers("To", rows["end"], day))
+
+    def status(rows: pd.DataFrame) -> list[TableColumn]:
+        return [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
+
+    years, episodes = book.stress[is_year], book.stress[~is_year]
+    if len(episodes):
+        figures = filled(
+            money.column("Loss", episodes["loss"]),
+            money.column("Deepest loss", episodes["deepest_loss"]),
+            numbers("Worst day", episodes["worst_day"], day),
+            money.column("Loss that day", episodes["worst_day_loss"]),
+            words("Worst position", episodes["worst_position"]),
+        )
+        note = (
+            "Today's positions, held from the close before to the end. A negative loss is a gain."
+        )
+        if (episodes["status"] != OK).any():
+            note += " To cover an episode, pass more history or name a proxy for each young asset."
+        name = key("Episode", episodes["scenario"])
+        yield Table("Episodes", [name, *dates(episodes), *figures, *status(episodes)], [note])
+    figures = filled(*(money.column(f"Stressed {name}", years[name]) for name in ("VaR", "ES")))
+    span = formats.lasting(settings.horizon, settings.period)
+    note = (
+        f"Today's positions on the {span} returns of those months, with no filter and no weights."
+    )
+    level = key("Level", years["level"], percent)
+    yield Table("The worst 12 months", [level, *dates(years), *figures, *status(years)], [note])
+
+
+def limits_table(book: "Book", most: int | None = None) -> Table:
+    """Show the use of each limit: of the first ``most``, those in trouble first."""
+    money, limits = Money.of(book), book.limits
+    notes = [f"{cited} {_CHECK_THE_RULE}" for cited in limits["sources"].unique() if cited]
+    if most is not None and len(limits) > most:
+        notes = [f"{counted(len(limits) - most, 'more limit')}, less used, are under Limits."]
+        order = limits.assign(holds=limits["result"] == "within")
+        limits = order.sort_values(["holds", "usage"], ascending=[True, False]).head(most)
+    rows = [row for _, row in limits.iterrows()]
+    bars = list(zip(limits["usage"].fillna(0).clip(0, 1), limits["result"], strict=True))
+    columns = [
+        replace(key("Limit", limits["limit"]), asides=[limit_measure(row, book) for row in rows]),
+        money.column("Risk", limits["risk"]),
+        money.column("Allowed", limits["allowed"]),
+        replace(numbers("Used", limits["usage"], share), bars=bars),
+        grades("Result", limits["result"]),
+    ]
+    return Table("Limits", columns, notes)
+
+
+_CHECK_THE_RULE = "Check the rule that binds your fund. No regulator has approved this model."
+
+
+def limit_sentence(row: "pd.Series[Any]", book: "Book") -> str:
+    money, measure = Money.of(book), limit_measure(row, book)
+    if row["result"] == "unknown":
+        return f"The model gives no {measure} for the book or its reference."
+    return f"The {measure} is {money(row['risk'])}, and at most {money(row['allowed'])} is allowed."
+
+
+def limit_measure(row: "pd.Series[Any]", book: "Book") -> str:
+    """Return "20-day 99% VaR", with what a relative limit holds it against."""
+    span = formats.lasting(row["horizon"], book.settings.period)
+    against = f", against {row['bound']:g} times the reference's" * (row["basis"] == "reference")
+    return f"{span} {percent(row['level'])} {row['measure']}{against}"
