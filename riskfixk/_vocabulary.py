@@ -36,17 +36,32 @@ SERIES = (*PRICES, Meaning.RETURN, Meaning.PNL, Meaning.RATE, Meaning.LOSS)
 NO_FIELD = (Meaning.UNKNOWN, Meaning.ASSET, Meaning.DATE)
 
 
+_HEADERS_KEPT = 65_536  # more than a table may have
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ı": "i", "ø": "o", "đ": "d", "æ": "ae", "&": "n"})
+# An ISIN, a CUSIP, a SEDOL or a FIGI is one word, whatever its letters spell: US98027NAV21.
+_SECURITY_CODE = re.compile(
+    r"(?<![A-Za-z\d])(?=[A-Z\d]*\d[A-Z]+\d|[A-Z]{2}\d{10}|\d{3})[A-Z\d]{6,11}\d(?![A-Za-z\d])"
+)
+_ACCENTS = re.compile("[\u0300-\u036f]")
 _INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff\xad")
 _UNSPACED = re.compile(r"[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")  # scripts matched by substring
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_HEADERS_KEPT)
 def words(text: str) -> tuple[str, ...]:
     """Split a header into plain words: "adjClose (€)" gives adj and close."""
+    if code := _SECURITY_CODE.search(text):
+        return (*words(text[: code.start()]), code[0].lower(), *words(text[code.end() :]))
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold().translate(_PLAIN_LETTERS)
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not "\u0300" <= c <= "\u036f")
-    return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", "".join(letters))))
+    text = _ACCENTS.sub("", unicodedata.normalize("NFKD", text))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFC", text)))
+
+
+@lru_cache(maxsize=_HEADERS_KEPT)
+def _phrases(text: str) -> frozenset[str]:
+    """Return each run of up to three words, written as one."""
+    found = words(text)
+    return frozenset("".join(found[i : i + n]) for n in (1, 2, 3) for i in range(len(found)))
 
 
 class Terms:
@@ -59,11 +74,9 @@ class Terms:
 
     def within(self, header: str) -> bool:
         """Tell whether the header holds one of the terms."""
-        found = words(header)
-        runs = ("".join(found[i : i + n]) for n in (1, 2, 3) for i in range(len(found)))
-        if not self._whole.isdisjoint(runs):
+        if not self._whole.isdisjoint(_phrases(header)):
             return True
-        return not header.isascii() and any(part in "".join(found) for part in self._parts)
+        return not header.isascii() and any(part in "".join(words(header)) for part in self._parts)
 
     def match(self, header: str) -> bool:
         """Tell whether the header is one of the terms and nothing else."""
@@ -99,7 +112,7 @@ _CLOSE = Terms("""
     schlusskurs cloture fermeture cierre fechamento fecho chiusura slot slotkoers zamkniecie
     zamkniecia stangning slutkurs stangningskurs sluttkurs lukkekurs paatoskurssi kapanis penutupan
     zaro zaverecny dong-cua закрытие закрытия закриття κλείσιμο إغلاق الإغلاق סגירה 收盘 收盤 收市
-    終値 종가 ปิด
+    終値 종가 ปิด prccd prccm
 """)
 _LAST = Terms("""
     last last-price px-last ltp nav net-asset-value zuletzt letzter dernier ultimo ultima ostatnio
@@ -132,16 +145,16 @@ _CHANGE = Terms("""
 """)
 HIGH = Terms("""
     high highest hoch hochst hochstkurs tageshoch haut maximo maxima max massimo hoog najwyzszy
-    maksymalny yuksek tertinggi макс максимум 最高 高値 고가
+    maksymalny yuksek tertinggi макс максимум 最高 高値 고가 prchd prchm
 """)
 LOW = Terms("""
     low lowest tief tiefstkurs tagestief bas minimo minima min laag najnizszy minimalny dusuk
-    terendah мин минимум 最低 安値 저가
+    terendah мин минимум 最低 安値 저가 prcld prclm
 """)
 _OTHER_BARS = Terms("""
     open opening bid ask offer vwap wap avg average eroffnung eroffn erster eroffnungskurs ouverture
     ouv apertura abertura otwarcie otwarcia acilis pembukaan откр открытие открытия เปิด 开盘 開盤
-    始値 시가 均价
+    始値 시가 均价 prcod openprc askhi bidlo
 """)
 # Ratios, and sizes, wander as a price does, so that only their headers tell them from one.
 RATIO = Terms("""
@@ -154,7 +167,8 @@ _OTHER = Terms("""
     volumen volumi wolumen obrot turnover umsatz stuck stucke hacim qty quantity shares trades
     tradecount count traded-value open-int open-interest oi dividend dividends div split splits
     coefficient capital-gains strike cumulative cum объем обьем оборот 成交 市值 换手 出来高 売買
-    거래량 거래대금 시가총액
+    거래량 거래대금 시가총액 outstanding shrout sh-out shs-out shares-out free-float cshoc cshtrd
+    cshom cshtrm ajexdi ajexm trfd trfm cfacpr cfacshr prcstd qunit
 """)
 # Only as a whole header, since "Equal Weight" and "Short Duration" are the names of funds.
 _OTHER_ALONE = Terms("""
@@ -186,9 +200,15 @@ TICKER_DOT_FIELD = re.compile(r"(?!PREV|ADJ)(?P<ticker>[A-Z]+)\.(?P<field>[A-Z][
 _TENOR = re.compile(
     r"(?<!\d)\d{1,3}[ _-]?(?:y|yr|yrs|years?|mo|months?|wk|yt)(?![a-z])|[a-z][ _-]?\d{1,4}m\b", re.I
 )
-_GLUED_TENOR = re.compile(r"[A-Z]{2}\d{1,2}Y")  # as in USGG10YR; a "10 year" history is no sign
+_GLUED_TENOR = re.compile(r"[A-Z]{2}\d{1,2}Y|\bD(GS|TB)\d")  # USGG10YR, DGS2; not "10 year" history
 _RATE_ALONE = Terms("rate rates taux tasa taxa tasso spread sofr sonia euribor libor eonia estr")
-_PRICED_THOUGH_YIELD = Terms("high-yield dividend nav fund etf price prices exchange fx")
+_MONEY_RATE = Terms("""
+    effective-rate overnight-rate policy-rate funds-rate bank-rate base-rate deposit-rate swap-rate
+    swap-rates repo-rate bill-rate par-rates zero-rates interest-rates spot-curve zero-curve
+    par-curve swap-curve sofr sonia euribor libor eonia estr fed-funds
+""")
+_PRICED_THOUGH_YIELD = Terms("high-yield dividend nav fund etf price prices exchange fx futures")
+MATURITY = Terms("maturity maturities tenor tenors years months laufzeit")
 
 # The first match wins, so "Prev. Close" is not a close and "Adj Open" is not adjusted.
 _MEANINGS = (
@@ -213,7 +233,7 @@ _MEANINGS = (
 )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_HEADERS_KEPT)
 def meaning_of(header: str) -> Meaning:
     """Return what a header says about its column."""
     if qualified := TICKER_DOT_FIELD.fullmatch(header):
@@ -250,7 +270,7 @@ def is_headed_as_identifier(header: str) -> bool:
 
 def names_a_tenor(header: str) -> bool:
     """Tell whether a header names a maturity, as those of yields do."""
-    return bool(_TENOR.search(header))
+    return bool(_TENOR.search(_SECURITY_CODE.sub("", header)))
 
 
 def names_a_rate(header: str) -> bool:
@@ -260,8 +280,73 @@ def names_a_rate(header: str) -> bool:
 
 def names_a_yield(text: str) -> bool:
     """Tell whether a header, a title or a file's name is about yields, unlike "High Yield ETF"."""
-    says_yield = _RATE.within(text) and not _PRICED_THOUGH_YIELD.within(text)
-    return says_yield or bool(_GLUED_TENOR.search(text))
+    says_yield = (
+        _RATE.within(text) or _MONEY_RATE.within(text)
+    ) and not _PRICED_THOUGH_YIELD.within(text)
+    return says_yield or bool(_GLUED_TENOR.search(_SECURITY_CODE.sub("", text)))
+
+
+IMPLIED = Terms("iv ivol implied impl-vol imp-vol impvol implizite")
+VOLATILITY = Terms("vol vols volatility volatilities volatilitat volatilite sigma atm")
+MONTHS = Terms("m mo mos mth month months monat monate mois")
+_YEARS_IN = (
+    (Terms("y yr yrs year years j jahr jahre a an ans"), 1.0),
+    (MONTHS, 1 / 12),
+    (Terms("w wk week weeks"), 7 / 365),
+    (Terms("d day days"), 1 / 365),
+)
+_OVERNIGHT = Terms("on o-n overnight")
+# The Fed's codes put the unit first: DGS10 on FRED, RIFLGFCM03 in the H.15, SVENPY05.
+_FED_TENOR = re.compile(r"(?:^DGS(?=\d+$)|RIFLGFC(?P<unit>[YM])|^SVENPY)(?P<count>\d+)")
+
+
+def tenor_of(header: str) -> float | None:
+    """Return the years to the one maturity that a header names: "3 Mo", "USD_10Y" or "DGS2"."""
+    if code := _FED_TENOR.search(header):
+        header = code["count"] + (code["unit"] or "Y")
+    counts = re.findall(r"(\d+(?:[.,]\d+)?)[ _-]?([A-Za-z]+)", header)
+    found = [
+        round(float(count.replace(",", ".")) * years, 9)
+        for count, unit in counts
+        for terms, years in _YEARS_IN
+        if terms.match(unit)
+    ]
+    return found[0] if len(found) == 1 else 1 / 365 if _OVERNIGHT.match(header) else None
+
+
+# Those in use, and those that the ECB's history still lists.
+_CURRENCY_CODES = """
+    AED ALL ARS AUD BAM BDT BGN BHD BRL CAD CHF CLP CNH CNY COP CRC CYP CZK DKK DOP DZD EEK EGP EUR
+    GBP GEL GHS HKD HRK HUF IDR ILS INR ISK JMD JOD JPY KES KRW KWD KZT LKR LTL LVL MAD MKD MTL MUR
+    MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR ROL RON RSD RUB SAR SEK SGD SIT SKK THB TND TRL TRY
+    TWD UAH USD UYU VES VND XAF XAG XAU XOF ZAR
+"""
+CURRENCY_CODES = frozenset(_CURRENCY_CODES.split())
+_FED_COUNTRIES = """
+    AL=AUD BZ=BRL CA=CAD CH=CNY DN=DKK EU=EUR HK=HKD IN=INR JA=JPY JP=JPY KO=KRW MA=MYR MX=MXN
+    NO=NOK NZ=NZD SD=SEK SF=ZAR SI=SGD SL=LKR SZ=CHF TA=TWD TH=THB UK=GBP US=USD VZ=VES
+"""
+_CURRENCY_OF = dict(pair.split("=") for pair in _FED_COUNTRIES.split())
+# A rate is the price of one unit of its base, in the quote currency. The one not named is USD.
+_PAIRS = (
+    r"RXI\$US_N\.[A-Z]\.(?P<base>\w+)$",  # the Fed's H.10, which quotes in both directions
+    r"RXI_N\.[A-Z]\.(?P<quote>\w+)$",
+    r"\bDEX(?P<quote>\w\w)(?P<base>\w\w)\b",  # FRED
+    r"\b[A-Z]\.(?P<quote>\w{3})\.(?P<base>\w{3})\.SP00",  # the ECB's data portal
+    r"^(?P<quote>\w{3})=X\b",  # Yahoo
+    r"(?<![A-Z])(?P<quote>[A-Z]{3})[ _-]PER[ _-](?P<base>[A-Z]{3})",
+    r"(?<![A-Z])(?=(?P<base>[A-Z]{3})[ /_.-]?(?P<quote>[A-Z]{3})(?![A-Z]))",
+)
+
+
+def currency_pair(header: str) -> str | None:
+    """Return the pair that a header names, such as EURUSD for the dollars that a euro costs."""
+    for found in (found for form in _PAIRS for found in re.finditer(form, header.upper())):
+        named = (found.groupdict().get(side, "USD") for side in ("base", "quote"))
+        base, quote = (_CURRENCY_OF.get(code, code) for code in named)
+        if base != quote and {base, quote} <= CURRENCY_CODES:
+            return base + quote
+    return None
 
 
 _MISSING_WORDS = r"""

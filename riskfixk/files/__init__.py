@@ -5,9 +5,18 @@ The public functions are `read_returns`, `read_ranges`, `to_returns`, `write_for
 """
 
 from riskfixk._text import terminal_text
+from riskfixk.files.events import load_events
 from riskfixk.files.frames.convert import as_dates, as_numbers, as_pandas, date_column_of
 from riskfixk.files.frames.wide_frame import returns_frame, to_returns
 from riskfixk.files.holdings.load import load_holdings, read_weights
+from riskfixk.files.market_files import (
+    MarketFiles,
+    load_curves,
+    load_implied,
+    load_market,
+    load_market_implied,
+    load_rates,
+)
 from riskfixk.files.options import Reading, ReadOptions, SuspectData
 from riskfixk.files.other_tables import load_losses, load_table, read_dates
 from riskfixk.files.saving.csv_format import csv_text
@@ -31,6 +40,7 @@ from riskfixk.files.series.suspect_data import (
 
 __all__ = [
     "KINDS",
+    "MarketFiles",
     "ReadOptions",
     "Reading",
     "SuspectData",
@@ -42,8 +52,14 @@ __all__ = [
     "csv_text",
     "date_column_of",
     "json_text",
+    "load_curves",
+    "load_events",
     "load_holdings",
+    "load_implied",
     "load_losses",
+    "load_market",
+    "load_market_implied",
+    "load_rates",
     "load_returns",
     "load_table",
     "period_of",

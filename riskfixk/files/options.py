@@ -1,8 +1,8 @@
 """What a user can say about a file, and what a reader says back."""
 
 import codecs
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -71,6 +71,19 @@ class ReadOptions:
         words = [self.missing] if isinstance(self.missing, str) else self.missing or ()
         return frozenset(str(word).strip() for word in words)
 
+    def as_needed(self, read: "Callable[[ReadOptions], Data]") -> Data:
+        """Read a file that these options were not meant for, with only those that it asks for."""
+        chosen = ReadOptions(timezone=self.timezone)
+        while True:
+            try:
+                return read(chosen)
+            except RiskfixkError as error:
+                asked = {named.name for named in error.message.options} & vars(self).keys()
+                further = replace(chosen, **{name: getattr(self, name) for name in asked})
+                if further == chosen:
+                    raise
+                chosen = further
+
 
 AUTOMATIC = ReadOptions()
 
@@ -92,13 +105,16 @@ class Reading(Generic[Data]):
     # Of a file of prices: log(high / low), shaped like the returns, and each asset's quoted price.
     ranges: Data | None = field(default=None, repr=False)
     prices: pd.DataFrame | None = field(default=None, repr=False)
+    # In a market: the prices that the returns come from, and the assets that move by differences.
+    levels: pd.DataFrame | None = field(default=None, repr=False)
+    absolute: tuple[str, ...] = ()
     # The remarks on each asset's suspect data, if they were kept out of the warnings.
     suspects: dict[str, list[str]] = field(default_factory=dict, repr=False)
 
     def warned(self) -> "Reading[Data]":
         """Issue the warnings, as a function of the library does, and return the reading."""
         for warning in self.warnings:
-            warn(f"{self.source}: " + warning)
+            warn(f"{self.source}: " + warning if self.source else warning)
         return self
 
 

@@ -21,6 +21,7 @@ _LONG_NUMBER = 1e5  # whole numbers this large and in no order are serial number
 # Values of `_reach`, which is about 3 for a price.
 _FALLS_BACK = 1.7
 _NO_MEMORY = 1.25
+_NOW_AND_THEN = 0.06  # of the rows: about once a month
 _MOST_ROWS = 0.8
 _DRAWN_TOWARD = 0.75  # the correlation of a move with the gap before it; an open's is near 0.9
 _SAME_DIRECTION = 0.85  # of the days; two assets seldom agree so often, two prices of one do
@@ -37,6 +38,12 @@ class Behaviour(Enum):
     TOO_FEW = auto()
 
 
+def median(values: Floats) -> float:
+    """Return what `np.median` does, in a fifth of its time. A wide file needs thousands."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def behaviour_of(values: Floats) -> Behaviour:
     """Classify one asset's values, which are in order of time."""
     values = values[np.isfinite(values)]
@@ -49,10 +56,10 @@ def behaviour_of(values: Floats) -> Behaviour:
     is_persistent = steps.mean() < _ABSURD_MOVE * np.abs(values).mean()
     if not is_persistent and values.min() < 0 < values.max():
         return Behaviour.CHANGE
-    size = np.median(np.abs(values))
+    size = median(np.abs(values))
     if size == 0:  # dividends, or flags
         return Behaviour.NOISE
-    move = np.median(steps) / size
+    move = median(steps) / size
     if move > _ABSURD_MOVE or (move > _WILD_MOVE and _reach(values) < _FALLS_BACK):
         return Behaviour.NOISE
     return Behaviour.LEVEL
@@ -75,17 +82,25 @@ class Sample:
             rows = rows[np.argsort(times.to_numpy()[rows], kind="stable")]
         self.table = table
         self.is_dated = times is not None
-        self._rows = rows[-_SAMPLE_ROWS:]
+        self._all_rows, self._rows = rows, rows[-_SAMPLE_ROWS:]
         self.values = cache(self._values)
         self.behaviour = cache(self._behaviour)
 
     def _values(self, column: Column) -> Floats:
         """Return a column's numbers, with NaN for every cell that is not one."""
+        if column.fractions is not None:
+            return column.fractions[self._rows]
         return numbers_or_nan(self.table, column.of_rows(self._rows))
 
     def _behaviour(self, column: Column) -> Behaviour:
         values = self.values(column)
         found, known = behaviour_of(values), values[np.isfinite(values)]
+        if found is Behaviour.CONSTANT and column.variety > _FEWEST_VALUES:
+            # A series that has ended may repeat its last value for years.
+            whole = numbers_or_nan(self.table, column.of_rows(self._all_rows))
+            moved = np.flatnonzero(np.abs(np.diff(whole)) > 0)
+            if len(moved) and 2 * len(moved) > moved[-1] - moved[0]:
+                return behaviour_of(whole[moved[-_SAMPLE_ROWS:]])
         is_long = found is Behaviour.LEVEL and known.min() > _LONG_NUMBER and self.is_whole(column)
         return Behaviour.NOISE if is_long and _reach(known) < _NO_MEMORY else found
 
@@ -100,9 +115,16 @@ class Sample:
         known = self.values(column)[np.isfinite(self.values(column))]
         return _reach(known) > _FALLS_BACK and np.diff(known).min() < 0 < np.diff(known).max()
 
+    def is_a_size(self, column: Column) -> bool:
+        """Tell whether large whole numbers change only now and then, as shares outstanding do."""
+        known = self.values(column)[np.isfinite(self.values(column))]
+        if len(known) < _FEWEST_VALUES or known.min() < _LONG_NUMBER or not self.is_whole(column):
+            return False
+        return bool(np.count_nonzero(np.diff(known)) < _NOW_AND_THEN * len(known))
+
     def is_whole(self, column: Column) -> bool:
-        values = self.values(column)
-        return not (values[np.isfinite(values)] % 1).any()
+        known = self.values(column)[np.isfinite(self.values(column))]
+        return bool((known == np.rint(known)).all())
 
     def together(self, *columns: Column) -> Floats | None:
         """Return the rows on which all these columns are positive, if there are enough."""

@@ -6,6 +6,7 @@ Among tickers, LOW and CLOSE are tickers too, and among names, so is High Yield.
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -51,7 +52,7 @@ _FIRST_FOR_KIND = {
     "losses": (Meaning.LOSS,),
     "levels": (Meaning.RATE,),
 }
-_KINDS_OF_LEVEL = ("prices", "levels")
+OF_LEVELS = ("prices", "levels")
 _NOT_A_SERIES = (Behaviour.NOISE, Behaviour.CONSTANT)
 _MANY_ASSETS = 8  # among so many, one more name is likelier than a field
 _FIELDS_COMPARED = 8
@@ -72,11 +73,17 @@ def note_unread(table: RawTable, *used: Column | None) -> None:
     """Name every other column of numbers."""
     positions = {position for column in used if column for position in column.positions}
     if unread := [c for c in table.columns if c.position not in positions and is_numeric(c)]:
+        taken = {column.name for column in used if column}  # such as PX_LAST under each ticker
+        unread = [
+            replace(c, name=" ".join(c.labels).strip()) if c.name in taken else c for c in unread
+        ]
         names = choices(unread, most=len(unread))
         table.remarks.notes.append(mend("Not read, unless named by `column`: ") + f"{names}.")
 
 
 def _is_bookkeeping(column: Column) -> bool:
+    if column.fractions is not None:
+        return False
     if holds_dates(column) or holds_calendar_part(column):
         return True
     if column.share(lambda cell: as_text(cell).removesuffix(".0").isdecimal()) < 1:
@@ -125,7 +132,7 @@ def _without_counts(
             return sample.behaviour(column) is Behaviour.NOISE and sample.is_whole(column)
         if column.meaning in SERIES or column.meaning is Meaning.BAR:
             return False
-        if column.variety == 1 and has_value:  # a unit or a scale, as statistical offices add
+        if has_value and column.variety == 1:  # a unit or a scale, as statistical offices add
             return column.meaning is not Meaning.VALUE
         if is_headed_as_identifier(column.name) and sample.is_whole(column):
             return not sample.wanders(column)  # as "Fund #2" does, priced in whole yen
@@ -136,7 +143,9 @@ def _without_counts(
         if behaviour is Behaviour.NOISE and kind not in ("losses", "pnl"):
             is_judged = sample.is_dated or column.meaning is not Meaning.UNKNOWN
             return one_asset or (is_judged and sample.is_whole(column))
-        return sample.is_whole(column) and _is_serial(sample.values(column))
+        return sample.is_whole(column) and (
+            _is_serial(sample.values(column)) or sample.is_a_size(column)
+        )
 
     kept = [column for column in columns if not is_count(column)]
     if all(sample.behaviour(column) in _NOT_A_SERIES for column in kept):
@@ -154,7 +163,7 @@ def _of_the_kind(sample: Sample, columns: list[Column], kind: str | None) -> lis
     if kind is None:
         return columns
     wanted, other = Behaviour.CHANGE, Behaviour.LEVEL
-    if kind in _KINDS_OF_LEVEL:
+    if kind in OF_LEVELS:
         wanted, other = other, wanted
     if not any(c.meaning in NO_FIELD and sample.behaviour(c) is wanted for c in columns):
         return columns

@@ -37,7 +37,7 @@ _NARROWEST_RANGE = 0.5
 _WIDEST_RANGE = 6
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=65_536)
 def own_words(header: str) -> str:
     """Return the words of a header that name no field: AAPL in "AAPL.Adj Close"."""
     if qualified := TICKER_DOT_FIELD.fullmatch(header):

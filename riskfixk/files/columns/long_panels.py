@@ -70,7 +70,7 @@ def rows_by_asset(table: RawTable, key: Column) -> dict[str, Ints]:
     codes, cells = key.coded
     spelled = ["" if pd.isna(cell) else tidy_name(as_text(cell)) for cell in cells]
     merged, names = pd.factorize(np.array(spelled, dtype=object))
-    codes = merged[codes]
+    codes = merged.astype(np.min_scalar_type(len(names)))[codes]  # small numbers sort fastest
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     rows = dict(zip(names, groups, strict=True))
     if "" in rows:
@@ -102,12 +102,13 @@ def _best_key(times: pd.DatetimeIndex, named: list[Column], others: list[Column]
     """Return the first of the columns that leave the fewest rows with the same date and name."""
     known = np.asarray(times.notna())
     days = pd.factorize(times[known])[0]
-    repeats = len(days) - len(np.unique(days))
+    repeats = len(days) - days.max(initial=-1) - 1
     candidates = [*named, *others] if repeats > _MANY_REPEATS * len(days) else named
     left = {}
     for column in filter(_recurs, candidates if repeats else []):
         names = column.coded[0][known]
-        left[column] = len(days) - len(pd.unique(days * (names.max() + 1) + names))
+        pairs = np.sort(days * column.variety + names)
+        left[column] = np.count_nonzero(pairs[1:] == pairs[:-1])
         if left[column] == 0:
             break
     good_enough = min(repeats / 2, min(left.values(), default=0) + repeats / 100)

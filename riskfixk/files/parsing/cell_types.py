@@ -81,6 +81,7 @@ def numeral(text: str) -> Numeral | None:
     return Numeral(with_point, with_comma, percent)
 
 
+_FRACTION = re.compile(r"-?\d+[.,]\d+")  # which is no date, and needs no closer look
 _ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _CLOCK = re.compile(
     r"(?:T|, |[\s_:]+)(?:at )?(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
@@ -104,7 +105,7 @@ def date_parts(text: str) -> DateParts | None:
     """Split a date in any usual spelling, with or without a time, or return None."""
     if found := _ISO_DAY.fullmatch(text):
         return DateParts(int(found[1]), int(found[2]), int(found[3]), _YMD)
-    if not 5 <= len(text) <= 70:
+    if not 5 <= len(text) <= 70 or _FRACTION.fullmatch(text):
         return None
     text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).lstrip("'")
     text = _ERA.sub(_gregorian_year, text)

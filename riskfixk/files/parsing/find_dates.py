@@ -41,6 +41,8 @@ def find_date_column(table: RawTable) -> Column | None:
 
 def holds_dates(column: Column) -> bool:
     """Tell whether a column is spelled like dates. Amounts of eight digits now and then are."""
+    if column.fractions is not None:
+        return False
     all_digits = column.share(lambda cell: as_text(cell).isdecimal()) > 0.5
     return column.share(is_date) > (0.9 if all_digits else 0.5)
 

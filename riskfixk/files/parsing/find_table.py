@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from riskfixk._messages import mend, option
@@ -242,10 +242,44 @@ def find_table(
 ) -> RawTable:
     """Return the main table of a file."""
     remarks = Remarks()
-    grid = _upright(read_grid(content, options, remarks), remarks)
+    grid = read_grid(content, options, remarks, in_bulk=find_rows is locate)
+    if grid.bulk:
+        if table := _table_in_bulk(grid, options, remarks):
+            return table
+        grid = read_grid(content, options, remarks := Remarks())
+    grid = _upright(grid, remarks)
     layout = find_rows(grid, options)
     _note_skipped(grid, layout, remarks)
     return table_of(grid, layout, options, remarks)
+
+
+def _table_in_bulk(grid: Grid, options: ReadOptions, remarks: Remarks) -> RawTable | None:
+    """Return the table that a long file's ends show, if every line between them is data too."""
+    if grid.bulk is None or _upright(grid, remarks) is not grid:
+        return None
+    try:
+        layout = locate(grid, options)
+        table = table_of(grid, layout, options, remarks)
+    except RiskfixkError:  # the whole file may settle what its ends leave open
+        return None
+    body = [grid.rows[i] for i in layout.body]
+    first, last, width = table.lines[0], table.lines[-1], len(body[0])
+    spans_the_middle = (
+        last - first >= len(grid.rows) and len(body) == layout.body[-1] + 1 - layout.body[0]
+    )
+    if not spans_the_middle or not (cells := grid.bulk(first, last, width)):
+        return None
+    anchor, read = _date_position(body), {column.position for column in table.columns}
+    if anchor is None:
+        is_data = all(own.floats is not None for own in cells)
+    else:
+        is_data = all(map(is_date, cells[anchor].text.unique().to_pylist()))
+    unseen = (own.text.unique().to_pylist() for j, own in enumerate(cells) if j not in read)
+    if not is_data or max(read) >= width or any(own != [""] for own in unseen):
+        return None
+    _note_skipped(grid, layout, remarks)
+    columns = [replace(c, cells=_blanked(cells[c.position], options)) for c in table.columns]
+    return replace(table, columns=columns, lines=range(first, last + 1))
 
 
 def table_of(grid: Grid, layout: RowLayout, options: ReadOptions, remarks: Remarks) -> RawTable:
@@ -256,10 +290,8 @@ def table_of(grid: Grid, layout: RowLayout, options: ReadOptions, remarks: Remar
     labels = _aligned_header(grid, header, body, remarks)
     cells: list[Sequence[Cell]] = list(zip_longest(*(rows[i] for i in body), fillvalue=""))
     width = max([len(cells), *map(len, labels)])
-    cells += [("",) * len(body)] * (width - len(cells))
-    if absent := options.missing_words:
-        cells = [_blanked(each, absent) for each in cells]
-    labels = [row + [""] * (width - len(row)) for row in labels]
+    cells = [_blanked(own, options) for own in cells] + [("",) * len(body)] * (width - len(cells))
+    labels = [row + [""] * (width - len(row)) for row in labels or _names_of_blocks(cells)]
     names = main_headers(labels, width)
     columns = [
         Column(j, names[j], tuple(row[j] for row in labels), cells[j])
@@ -274,8 +306,20 @@ def table_of(grid: Grid, layout: RowLayout, options: ReadOptions, remarks: Remar
     )
 
 
-def _blanked(cells: Sequence[Cell], absent: frozenset[str]) -> list[Cell]:
+def _names_of_blocks(cells: list[Sequence[Cell]]) -> list[list[str]]:
+    """Return a header for blocks that have none, but are each a ticker, dates and one price."""
+    names = [""] * len(cells)
+    for j, (ticker, dates, _) in enumerate(zip(cells, cells[1:], cells[2:], strict=False)):
+        is_last = j + 3 == len(cells) or not is_number(cells[j + 3][0])
+        if is_word(ticker[0]) and is_date(dates[0]) and is_last and {*ticker} <= {ticker[0], ""}:
+            names[j + 2] = tidy_name(as_text(ticker[0]))
+    return [names] if filled(names) > 1 else []
+
+
+def _blanked(cells: Sequence[Cell], options: ReadOptions) -> Sequence[Cell]:
     """Empty the cells that the user says have no value. -99 also stands for -99.000."""
+    if not (absent := options.missing_words):
+        return cells
     codes = {plain_number(word) for word in absent} - {None}
     return ["" if as_text(c) in absent or plain_number(c) in codes else c for c in cells]
 

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from riskfixk._messages import Message, option
 from riskfixk._text import listed, quoted
-from riskfixk._types import Ints
+from riskfixk._types import Floats, Ints
 from riskfixk._vocabulary import Meaning, meaning_of, tidy_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import ReadOptions, Remarks
-from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
-from riskfixk.files.raw.grid import spread
+from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing, is_number, numeral
+from riskfixk.files.raw.grid import TextCells, spread
+
+_CELLS_TRIED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +38,41 @@ class Column:
     @cached_property
     def coded(self) -> tuple[Ints, NDArray[Any]]:
         """Each row's place among the different cells, and those in order of appearance."""
+        if isinstance(self.cells, TextCells):
+            coded = self.cells.text.dictionary_encode().combine_chunks()
+            return coded.indices.to_numpy(), coded.dictionary.to_numpy(zero_copy_only=False)
         return pd.factorize(np.asarray(self.cells, dtype=object), use_na_sentinel=False)
+
+    @cached_property
+    def fractions(self) -> Floats | None:
+        """The values of a long column of plain numbers that are sure to have a decimal point.
+
+        Those are no dates, counts or codes, and need not be looked at one by one.
+        """
+        if not isinstance(self.cells, TextCells) or (values := self.cells.floats) is None:
+            return None
+        known = np.isfinite(values)
+        fractional = np.flatnonzero(known & (values != np.rint(values)))
+        shown = (numeral(self.cells[row]) for row in fractional[:_CELLS_TRIED])
+        is_sure = any(found and found.with_comma is None for found in shown)
+        return values if is_sure and 2 * len(fractional) > np.count_nonzero(known) else None
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell is sure to use."""
+        found = [numeral(cell) for cell in self.sample if isinstance(cell, str)]
+        return {"." if n.with_comma is None else "," for n in found if n and None in n}
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return self.fractions is not None or self.share(is_number) > 0.5
 
     @property
     def variety(self) -> int:
         """The number of different cells."""
         return len(self.coded[1])
 
-    @property
+    @cached_property
     def meaning(self) -> Meaning:
         return meaning_of(self.name)
 
@@ -86,6 +115,11 @@ class RawTable:
     remarks: Remarks
     dates_from_1904: bool = False  # where a workbook's day numbers start
     titles: Sequence[str] = ()  # the lines above the header
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the first columns are sure to use."""
+        return set().union(*(column.marks for column in self.columns[:50] if column.is_numeric))
 
     def where(self, row: int) -> str:
         """Name a row as the user's editor does."""

@@ -19,7 +19,7 @@ from riskfixk.files.parsing.cell_types import (
     numeral,
 )
 from riskfixk.files.parsing.named_columns import Column, RawTable
-from riskfixk.files.raw.grid import spread
+from riskfixk.files.raw.grid import TextCells
 
 LETTER_CODES = frozenset(point + letter for point in ("", ".") for letter in "ABCDEPST")
 
@@ -45,7 +45,7 @@ class Numbers:
 
 def is_numeric(column: Column) -> bool:
     """Tell whether most of a column's values are numbers."""
-    return column.share(is_number) > 0.5
+    return column.is_numeric
 
 
 def read_numbers(table: RawTable, column: Column, *, infinite: bool = False) -> Numbers:
@@ -66,17 +66,21 @@ def numbers_or_nan(table: RawTable, column: Column) -> Floats:
     return np.full(len(column.cells), np.nan)
 
 
-def without_letter_codes(table: RawTable, column: Column) -> Column:
-    """Empty the cells of one capital letter, by which CRSP and SAS say why a value is missing."""
-    if LETTER_CODES.isdisjoint(column.cells):
-        return column
+def read_with_letter_codes(table: RawTable, column: Column) -> Numbers:
+    """Read numbers among which one capital letter says why a value is missing, as in CRSP."""
+    try:
+        return read_numbers(table, column)
+    except RiskfixkError:
+        if LETTER_CODES.isdisjoint(column.cells):
+            raise
     rows = [i for i, cell in enumerate(column.cells) if cell in LETTER_CODES]
     letters = listed(dict.fromkeys(quoted(column.cells[i]) for i in rows), 4)
     table.remarks.notes.append(
         f"In column {quoted(column.title)}, {letters} stood for no value "
         f"({counted(len(rows), 'cell')}, the first in {table.where(rows[0])})."
     )
-    return replace(column, cells=["" if cell in LETTER_CODES else cell for cell in column.cells])
+    cells = ["" if cell in LETTER_CODES else cell for cell in column.cells]
+    return read_numbers(table, replace(column, cells=cells))
 
 
 def note_blanks(table: RawTable, blank: Bools) -> None:
@@ -88,17 +92,28 @@ def note_blanks(table: RawTable, blank: Bools) -> None:
 
 
 def _plain_numbers(table: RawTable, column: Column) -> Numbers | None:
-    """The fast way, for columns that Python reads as they stand."""
+    """The fast way, for columns whose decimal mark is in no doubt."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     cells = column.cells
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":  # a DataFrame's own numbers
         return Numbers(cells)
-    if table.separator is None or table.options.decimal == "," or _marks(column) != {"."}:
+    if column.fractions is not None and table.options.decimal != ",":
+        return Numbers(column.fractions)
+    marks = {table.options.decimal} if table.options.decimal else column.marks or table.marks
+    if table.separator is None or len(marks) > 1:
         return None
-    try:
-        values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
-    except ValueError:
+    text = cells.text if isinstance(cells, TextCells) else pa.array(map(str, cells), pa.string())
+    if marks == {","}:  # and then a point is no part of a plain number
+        text = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
+    if (values := TextCells(text).floats) is None:
         return None
-    return None if "_" in "".join(map(str, cells)) else Numbers(values)
+    if not marks:  # 1.234 may be thousands, but not in a column where every number has a point
+        points = pc.sum(pc.match_substring(text, ".")).as_py()
+        if points and (table.separator == ";" or points != np.isfinite(values).sum()):
+            return None
+    return Numbers(values)
 
 
 def _spelled_numbers(table: RawTable, column: Column) -> Numbers:
@@ -132,12 +147,6 @@ def _spelled_numbers(table: RawTable, column: Column) -> Numbers:
     return Numbers(values, bool(percent.any()), doubt)
 
 
-def _marks(column: Column) -> set[str]:
-    """Return the decimal marks that some cell of a column is sure to use."""
-    found = [numeral(cell) for cell in spread(column.cells, 40) if isinstance(cell, str)]
-    return {"." if n.with_comma is None else "," for n in found if n and None in n}
-
-
 def _decimal_mark(
     table: RawTable, column: Column, spelled: dict[int, Numeral]
 ) -> tuple[str, str | None]:
@@ -149,9 +158,8 @@ def _decimal_mark(
     open_rows = [i for i, found in spelled.items() if found.with_point != found.with_comma]
     if points or commas or not open_rows:
         return "." if points >= commas else ",", None
-    marks = set().union(*(_marks(other) for other in table.columns[:50] if is_numeric(other)))
-    if len(marks) == 1:
-        return marks.pop(), None
+    if len(table.marks) == 1:
+        return min(table.marks), None
 
     # Every mark is followed by three digits, as in 1.234.
     written = {mark for i in open_rows for mark in ".," if mark in str(column.cells[i])}
@@ -161,7 +169,7 @@ def _decimal_mark(
     )
     whole = [abs(n.with_point or 0) for n in spelled.values() if n.with_point == n.with_comma]
     hundreds = any(value >= 100 for value in whole)
-    if written == {"."} and table.separator != ";" and not marks and not hundreds:
+    if written == {"."} and table.separator != ";" and not table.marks and not hundreds:
         return ".", None
     if written == {","} and table.separator != ";" and hundreds and len(open_rows) >= 5:
         return ".", None  # decimals with their zeros dropped would not all have three digits

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from itertools import islice, pairwise
 
 from riskfixk._messages import mend
@@ -11,12 +12,18 @@ from riskfixk.files.options import ReadOptions, Remarks
 from riskfixk.files.parsing.cell_types import is_date, is_missing, is_number
 from riskfixk.files.raw import limits
 from riskfixk.files.raw.encoding import decode, rough_lines
-from riskfixk.files.raw.grid import Grid, Row, spread
+from riskfixk.files.raw.grid import Grid, Row, TextCells, spread
 from riskfixk.files.raw.spaced import at_any_space, is_one_value, split_at_spaces
 
 _SEPARATORS = "\t;|,"  # the comma comes last, since it is also a decimal mark
 _ONE_COLUMN = "\x1f"
-_SMALL_FILE_BYTES = 10_000_000  # its cells fit in memory, however many it has
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_SAYS_NOTHING = re.compile(r'"[^"]*"|(?<=[,;])\t|\t(?=[,;])|^\t|\t$')
+_SPACED_NUMBERS = re.compile(r"\d +[-+.\d]")
+_BULK_CHARACTERS = 500_000  # less is split sooner than Arrow is loaded
+_EDGE_LINES = 40  # at each end: room for the titles and the footers
+_BLOCK_BYTES_A_COLUMN = 2**15  # Arrow pays for each column in each block
+_SMALL_FILE_BYTES = 1_000_000  # its cells fit in memory, however many it has
 _FIRST_LINES = 200  # enough to find the separator of a large file
 _LINE_JUDGED = 5000  # characters
 _NEARLY_ALL = 0.9  # of the lines: titles and footers are the rest
@@ -24,30 +31,106 @@ _NEARLY_AS_COMMON = 0.8  # a separator in this share of the commonest one's line
 _FEWEST_LINES = 1 / 3  # the share of lines that must hold a separator
 
 
-def text_grid(data: bytes, options: ReadOptions, remarks: Remarks) -> Grid:
-    """Split a text file into cells, at the given separator or the one that it shows."""
+def text_grid(data: bytes, options: ReadOptions, remarks: Remarks, in_bulk: bool) -> Grid:
+    """Split a text file into cells, at the given separator or the one that it shows.
+
+    ``in_bulk`` leaves the middle of a large file to Arrow, if all its lines have the same fields.
+    """
     if len(data) > _SMALL_FILE_BYTES:
         _check_limits(data, options)
     text = decode(data, options.encoding, remarks)
     separator = options.delimiter
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         separator, text = separator or declared[1], text[declared.end() :]
-    lines = re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)
+    if in_bulk and len(text) > _BULK_CHARACTERS and (grid := _edges(text, separator, options)):
+        return grid
+    lines = _LINE.findall(text)
     separator = separator or _find_separator(lines, options)
     if separator == " ":
         rows: list[Row] = list(split_at_spaces(lines, options.header_row))
         numbers = list(range(1, len(rows) + 1))
     else:
-        rows, numbers = _split(lines, separator)
+        rows, numbers = _split(_retabbed(lines) if separator == "\t" else lines, separator)
     limits.check_shape(len(rows), max(map(len, rows), default=0))
     if separator == _ONE_COLUMN and '"' in text:
         return resplit(Grid(rows, numbers, separator), options)
     return Grid(rows, numbers, separator, open_ended=not text.endswith(("\n", "\r")))
 
 
+def _edges(text: str, separator: str | None, options: ReadOptions) -> Grid | None:
+    """Split only the first and the last lines, which show the layout."""
+    start, stop = 0, len(text)
+    for _ in range(_EDGE_LINES):
+        start, stop = text.find("\n", start) + 1, text.rfind("\n", 0, stop)
+        if not 0 < start < stop:
+            return None
+    head, tail = _LINE.findall(text[:start]), _LINE.findall(text[stop + 1 :])
+    mark = separator or _find_separator(head + tail, options)
+    if (
+        mark == " "
+        or not mark.isascii()
+        or '="' in head[-1]
+        or (mark == _ONE_COLUMN and '"' in text)
+    ):
+        return None
+    try:
+        rows, numbers = _split(head + tail, mark)
+    except RiskfixkError:  # whose line would be misnumbered
+        return None
+    between = text.count("\n", start, stop + 1)
+    numbers = [number + between * (number > len(head)) for number in numbers]
+    limits.check_shape(len(rows) + between, max(map(len, rows)))
+
+    def bulk(first: int, last: int, width: int) -> list[TextCells] | None:
+        above, below = "".join(head[: first - 1]), "".join(tail[last - len(head) - between :])
+        columns = _arrow_columns(text[len(above) : len(text) - len(below)].encode(), mark, width)
+        return columns if columns and len(columns[0]) == last + 1 - first else None
+
+    return Grid(rows, numbers, mark, not text.endswith(("\n", "\r")), bulk=bulk)
+
+
+def _arrow_columns(body: bytes, separator: str, width: int) -> list[TextCells] | None:
+    """Return the cells that `_split` would, or None unless every line has ``width`` of them."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.csv
+
+    names, has_quotes = list(map(str, range(width))), b'"' in body
+    if has_quotes and f'{separator} "'.encode() in body:
+        return None
+    block = min(max(width, 32) * _BLOCK_BYTES_A_COLUMN, 2**28)
+    try:
+        columns = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=block, column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        ).columns
+    except pa.ArrowInvalid:  # line by line, the fault is named or put up with
+        return None
+    is_padded = b" " in body or (separator != "\t" and b"\t" in body) or not body.isascii()
+    return [TextCells(pc.utf8_trim_whitespace(c) if is_padded else c) for c in columns]
+
+
+def _retabbed(lines: list[str]) -> list[str]:
+    """Put back the tabs of a line that has spaces for some, if that gives the usual fields."""
+    width = Counter(line.count("\t") + 1 for line in spread(lines)).most_common(1)[0][0]
+
+    def retabbed(line: str) -> str:
+        is_mixed = _SPACED_NUMBERS.search(line) and _has_spaces_for_tabs(line)
+        return (
+            "\t".join(cells) + "\n"
+            if is_mixed and len(cells := at_any_space(line)) == width
+            else line
+        )
+
+    return list(map(retabbed, lines))
+
+
 def _check_limits(data: bytes, options: ReadOptions) -> None:
     """Count rows, columns and cells in the bytes. As objects they take many times the room."""
-    rows, lines = max(data.count(b"\n"), data.count(b"\r")), rough_lines(data)
+    rows = max((data.count(end) for end in (b"\n", b"\r") if end in data), default=1)
+    lines = rough_lines(data)
     limits.check_shape(rows, 1)
     first = list(islice(lines, _FIRST_LINES))
     separator = options.delimiter or _find_separator([s[:_LINE_JUDGED] for s in first], options)
@@ -56,7 +139,7 @@ def _check_limits(data: bytes, options: ReadOptions) -> None:
     limits.check_shape(1, max(widths))
     if at is None:
         limits.check_cells(sum(widths) + sum(len(s.split(at, limits.MAX_COLUMNS)) for s in lines))
-    else:
+    elif len(data) > limits.MAX_CELLS:
         limits.check_cells(rows + data.count(separator.encode()))
 
 
@@ -97,7 +180,7 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     if len(whole) + 1 > _NEARLY_ALL * len(sample) and len(whole) > len(sample) / 2:
         return "," if _commas_separate(filled, whole, options) else _ONE_COLUMN
     # Quoted text says nothing, nor do tabs that only pad another separator.
-    bare = [re.sub(r'"[^"]*"|(?<=[,;])\t|\t(?=[,;])|^\t|\t$', "_", line) for line in sample]
+    bare = [_SAYS_NOTHING.sub("_", s) if '"' in s or "\t" in s else s for s in sample]
     counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
     needed = max(_NEARLY_AS_COMMON * max(counts.values()), _FEWEST_LINES * len(bare), 1)
     mark = next((mark for mark, count in counts.items() if count >= needed), None)

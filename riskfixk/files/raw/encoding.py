@@ -30,7 +30,7 @@ _BYTES_OF_AN_ACCENT = 1.5  # other scripts have longer runs of bytes outside ASC
 def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     """Return the text of a file, by the given encoding or else the one that it shows."""
     chosen = encoding or _marked_encoding(data)
-    if chosen is None and _decoded(data, "utf-8") is None:
+    if chosen is None and not data.isascii() and _decoded(data, "utf-8") is None:
         start = data[:_START_BYTES].decode("latin-1")
         if len(_CONTROLS.findall(start)) > _MOST_CONTROLS * len(start):
             raise RiskfixkError(_NOT_TEXT)

@@ -21,7 +21,12 @@ _ROWS_AT_ONCE = 2000  # few enough to fit in memory at the greatest width
 
 
 def read_grid(
-    content: Content, options: ReadOptions, remarks: Remarks, merit: Merit | None = None
+    content: Content,
+    options: ReadOptions,
+    remarks: Remarks,
+    merit: Merit | None = None,
+    *,
+    in_bulk: bool = False,
 ) -> Grid:
     """Return the cells of a text file, a worksheet, a Parquet file or a Stata file."""
     check_size(len(content.data))  # a saved table is opened at any size, but not cell by cell
@@ -36,7 +41,7 @@ def read_grid(
         return frame_grid(stata_frame(content.data))
     if content.form == "json":
         raise RiskfixkError("This is JSON. Save the table as CSV, xlsx or Parquet.")
-    return text_grid(content.data, options, remarks)
+    return text_grid(content.data, options, remarks, in_bulk)
 
 
 def stata_frame(data: bytes) -> pd.DataFrame:

@@ -1,19 +1,60 @@
 """Rows of cells with no headers or types yet: what every file format is read into."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from riskfixk.files.parsing.cell_types import Cell
+from riskfixk._types import Floats
+from riskfixk.files.parsing.cell_types import Cell, is_number
 
 Item = TypeVar("Item")
 Row = Sequence[Cell]
+
+_USUAL_MISSING = ["", "NaN", "nan", "NA", "N/A", "#N/A", "#N/A N/A", "null", "NULL", "ND", "."]
+
+
+class TextCells(Sequence[Cell]):
+    """A column of text that stays in Arrow, where it is compared and converted all at once."""
+
+    def __init__(self, text: Any) -> None:
+        self.text = text
+
+    @cached_property
+    def floats(self) -> Floats | None:
+        """The numbers, if each cell is missing or is written plainly with a decimal point."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        # Arrow is slow to give up, so the ends are looked at first.
+        ends = [cell for cell in (self[0], self[-1]) if cell not in _USUAL_MISSING]
+        if not all(map(is_number, ends)):
+            return None
+        if len(ends) == 2:
+            with suppress(pa.ArrowInvalid):
+                return np.asarray(self.text.cast(pa.float64()))
+        is_absent = pc.is_in(self.text, pa.array(_USUAL_MISSING, pa.string()))
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(pc.if_else(is_absent, None, self.text).cast(pa.float64()))
+        return None
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __iter__(self) -> Iterator[Cell]:
+        yield from self.text.to_pylist()
+
+    def __getitem__(self, rows: Any) -> Any:
+        if isinstance(rows, slice):
+            return [self[row] for row in range(len(self))[rows]]
+        return self.text[int(rows)].as_py()
 
 
 @dataclass(frozen=True)
@@ -26,6 +67,9 @@ class Grid:
     open_ended: bool = False  # the last line has no line break, so it may be cut off
     header_rows: int | None = None  # where the format says so
     dates_from_1904: bool = False  # a workbook that counts its days from 1904, not from 1900
+    # Of a long text file, only the first and last rows are held. This takes a first line, a last
+    # one and a width, and gives the columns between them, or None if the lines are not alike.
+    bulk: Callable[[int, int, int], list[TextCells] | None] | None = None
 
 
 def spread(items: Sequence[Item], count: int = 200) -> Sequence[Item]:

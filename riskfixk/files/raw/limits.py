@@ -38,6 +38,14 @@ def check_cells(cells: int, room: int = 1) -> None:
     _check_count(cells, room * MAX_CELLS, "cells")
 
 
+def check_json(data: bytes) -> None:
+    """Refuse JSON that is past the limits, by its commas. Parsed, it takes far more room."""
+    check_size(len(data))
+    commas, records = data.count(b","), data.count(b"{") + data.count(b"[") - 1
+    check_shape(records or commas + 1, 1)  # one flat object has a row for each entry
+    check_cells(commas)
+
+
 def check_size(size: int, what: str = "The file", limit: int | None = None) -> None:
     """Refuse a number of bytes that is past the limit."""
     limit = MAX_BYTES if limit is None else limit

@@ -21,6 +21,7 @@ from riskfixk.files.raw.limits import is_ours, starts_like_ours
 Source = str | os.PathLike[str] | IO[bytes]
 Form = Literal["text", "json", "xlsx", "xls", "ods", "parquet", "stata"]
 
+TABLE_ENDING = re.compile(r"(?i)(\.(csv|tsv|txt|dat|prn|xls[xm]?|ods|parquet|pq|dta|gz|zip))+$")
 _BLOCK_BYTES = 2**22
 _ZIP = b"PK\x03\x04"
 _SIGNATURES: dict[Form, bytes] = {
@@ -54,6 +55,17 @@ def path_of(name: str | os.PathLike[str]) -> Path:
     if len(path.parts) == 1 and path.name != "~":
         return path
     return Path(os.path.expanduser(path))
+
+
+def files_in(source: Source) -> list[Source]:
+    """Return the tables in a folder, in order of name, and anything else as it is."""
+    if not isinstance(source, str | os.PathLike) or not os.path.isdir(path_of(source)):
+        return [source]
+    found = [path for path in sorted(path_of(source).iterdir()) if TABLE_ENDING.search(path.name)]
+    # Hidden files, and the locks that Excel puts beside an open workbook, hold no data.
+    if not (found := [path for path in found if not path.name.startswith((".", "~$"))]):
+        raise RiskfixkError(f"The folder {quoted(source)} holds no CSV file, workbook or the like.")
+    return list(found)
 
 
 @contextmanager
@@ -110,7 +122,7 @@ def _bytes_of(source: Source) -> bytes:
             if size > limits.MAX_BYTES and is_ours(stream):
                 return stream.read()
             limits.check_size(size)
-            return _drain(stream)
+            return stream.read(size) if size else _drain(stream)  # a pipe has no size
     except RiskfixkError:
         raise
     except FileNotFoundError:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from riskfixk._messages import mend, option
 from riskfixk._text import counted, listed, quoted
 from riskfixk._types import Bools, Floats, Ints
-from riskfixk._vocabulary import Meaning, tidy_name
+from riskfixk._vocabulary import NO_FIELD, SYMBOL, Meaning, tidy_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.columns.behaviour import Sample
 from riskfixk.files.columns.choose import best_columns, note_unread, value_columns
-from riskfixk.files.columns.fields import asset_names
+from riskfixk.files.columns.fields import asset_names, owner_of
 from riskfixk.files.columns.long_panels import find_asset_column, rows_by_asset
 from riskfixk.files.parsing.cell_types import as_text
 from riskfixk.files.parsing.dates import Stamps, read_stamps
@@ -27,7 +27,8 @@ from riskfixk.files.parsing.find_dates import (
     warn_of_unread_dates,
 )
 from riskfixk.files.parsing.named_columns import Column, RawTable, choices, must_choose, set_to
-from riskfixk.files.parsing.numbers import Numbers, is_numeric, read_numbers, without_letter_codes
+from riskfixk.files.parsing.numbers import Numbers, is_numeric, read_with_letter_codes
+from riskfixk.files.raw.source import TABLE_ENDING
 from riskfixk.files.series.suspect_data import label
 
 KEEP = ("first", "last")
@@ -52,10 +53,23 @@ class AssetRows:
         return replace(self, rows=self.rows[which], keys=self.keys[which])
 
 
+def name_alone(table: RawTable, asset: AssetRows, source: str) -> str:
+    """Name a file's one series, if it is headed just Close, by its ticker or else by the file."""
+    column = asset.column
+    if asset.name != column.title or (column.name and column.meaning in NO_FIELD):
+        return asset.name
+    keys = sorted(
+        (c for c in table.columns if c.names_one_asset), key=lambda c: not SYMBOL.within(c.name)
+    )
+    names = [*(tidy_name(as_text(key.cells[0])).lstrip("'") for key in keys), *owner_of(column)]
+    return next(filter(None, names), TABLE_ENDING.sub("", source))
+
+
 def side_by_side(assets: Sequence[AssetRows], values: Sequence[Floats]) -> pd.DataFrame:
     """Return a column for each asset. Values fewer than its rows, as returns are, are the last."""
     keys = [a.keys[len(a.keys) - len(own) :] for a, own in zip(assets, values, strict=True)]
-    every_key = np.sort(pd.unique(np.concatenate(keys)))
+    further = [own for own in keys[1:] if own.tobytes() != keys[0].tobytes()]
+    every_key = np.sort(pd.unique(np.concatenate([keys[0], *further])))
     table = np.full((len(assets), len(every_key)), np.nan)
     for line, own_keys, own in zip(table, keys, values, strict=True):
         line[slice(None) if len(own) == len(line) else every_key.searchsorted(own_keys)] = own
@@ -170,7 +184,7 @@ def gather(
 def _read(
     table: RawTable, groups: list[_Group], stamps: dict[Column, Stamps | None], keep: str | None
 ) -> list[AssetRows]:
-    numbers = {c: read_numbers(table, without_letter_codes(table, c)) for c in stamps}
+    numbers = {c: read_with_letter_codes(table, c) for c in stamps}
     groups = [(name, c, rows[~np.isnan(numbers[c].values[rows])]) for name, c, rows in groups]
     # One answer for the file: an asset that seldom trades has one row a day even in hourly data.
     intraday = any(own.is_intraday(rows) for _, c, rows in groups if (own := stamps[c]))
@@ -199,13 +213,18 @@ def _warn_of_changing_names(table: RawTable) -> None:
 
 def _own_date_columns(table: RawTable, columns: list[Column], main: Column) -> dict[Column, Column]:
     """Map columns to their own dates, where tables stand side by side."""
-    dated = [column for column in table.columns if column is main or holds_dates(column)]
+    # A column of expiries repeats each date for weeks, and dates no price.
+    dated = [c for c in table.columns if c is main or (holds_dates(c) and _are_distinct(c))]
     nearest = {
         column: max(before, key=lambda other: other.position)
         for column in columns
         if (before := [other for other in dated if other.position < column.position])
     }
     return nearest if len(set(nearest.values())) > 1 else {}
+
+
+def _are_distinct(dates: Column) -> bool:
+    return 2 * dates.variety > sum(cell != "" for cell in dates.cells)
 
 
 def _wide_columns(

@@ -13,6 +13,7 @@ from riskfixk._types import Floats
 from riskfixk._vocabulary import (
     BASIS_POINTS,
     LOG,
+    MATURITY,
     NO_FIELD,
     PERCENT,
     PRICES,
@@ -23,8 +24,8 @@ from riskfixk._vocabulary import (
     names_a_yield,
 )
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.columns.behaviour import Behaviour, behaviour_of
-from riskfixk.files.parsing.cell_types import as_text, is_nonzero
+from riskfixk.files.columns.behaviour import Behaviour, behaviour_of, median
+from riskfixk.files.parsing.cell_types import as_text, is_nonzero, plain_number
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.series.gather import AssetRows
 
@@ -54,6 +55,7 @@ _LEAST_SPAN = 2.5  # between the low and the high levels, for that to show
 _FEWEST_VALUES = 250
 _FEWEST_MOVES = 15
 _LEAST_MOVE = 0.004  # typical, of a yield's level; rates of exchange and bond funds move less
+_LONGEST_MATURITY = 360  # in months
 _SINGLE_PRECISION = 1e-6  # in which some vendors store 4.231
 
 
@@ -65,14 +67,20 @@ def check_kind(kind: object) -> str | None:
     return None if kind is None else name
 
 
-def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[str]:
-    """Return the kind of each asset's values, or ask for it."""
+def infer_kinds(
+    table: RawTable, assets: list[AssetRows], source: str, in_market: bool
+) -> list[str]:
+    """Return the kind of each asset's values, or ask for it. A market may hold yields too."""
     series: dict[Column, list[AssetRows]] = {}
     for asset in assets:
         series.setdefault(asset.column, []).append(asset)
     in_panel = len(series) > 1 and any(column.meaning in NO_FIELD for column in series)
     kinds = {column: _infer_kind(own, in_panel) for column, own in series.items()}
     examples = {kind: column for column, kind in kinds.items()}
+    if (yields := examples.pop("levels", None)) and not (in_market and set(examples) <= {"prices"}):
+        raise RiskfixkError(
+            f"Column {quoted(yields.title)} seems to hold yields. " + _LEVELS_OR_PRICES
+        )
     if len(examples) > 1 and not set(examples).isdisjoint(["prices", *OWN_UNIT]):
         shown = " and ".join(f"{quoted(c.title)} like {kind}" for kind, c in examples.items())
         raise RiskfixkError(
@@ -85,7 +93,7 @@ def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[s
                 f"{quoted(asset.name)} scatters around 1, as ratios of prices do. Subtract 1 "
                 "from them or, " + mend("if they are prices, set `kind=prices`.")
             )
-    _question_yields(table, prices, source)
+    named_yields = _yields_among(table, prices, source, in_market)
     # The values cannot settle a header such as "logaaa". One ticker in a panel may start so.
     simple = [column for column, kind in kinds.items() if kind in ("returns", "percent")]
     if simple and all(re.match(r"(log|ln|Log|Ln)\w|l_?ret", column.name) for column in simple):
@@ -93,7 +101,7 @@ def infer_kinds(table: RawTable, assets: list[AssetRows], source: str) -> list[s
             f"Read as simple returns, though {quoted(simple[0].name)} may mean log returns. "
             + mend("If it does, set `kind=log` or `kind=log-percent`.")
         )
-    return [kinds[asset.column] for asset in assets]
+    return ["levels" if asset.name in named_yields else kinds[asset.column] for asset in assets]
 
 
 def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
@@ -109,7 +117,7 @@ def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
     says_percent = any("%" in label or PERCENT.within(label) for label in labels)
     logs = column.name in labels and LOG.within(column.name)
     subject = f"Column {quoted(column.title)}"
-    wanders = np.mean([_wanders(values) for values in series]) >= 0.5
+    wanders = 2 * sum(map(_wanders, series)) >= len(series)
     if meaning is Meaning.PNL and not wanders:
         return "pnl"
     if meaning is Meaning.LOSS:
@@ -119,8 +127,8 @@ def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
         fix = "Set `kind=levels` to take differences, which are log returns, or `kind=prices`."
         raise RiskfixkError(f"{subject} seems to hold logarithms of prices. " + mend(fix))
     # Returns are often saved under the header of the price that they were made from.
-    scatters = all(behaviour_of(values) is Behaviour.CHANGE for values in series[:20])
-    if meaning in PRICES and not percent_signs and not scatters:
+    scatters = (behaviour_of(values) is Behaviour.CHANGE for values in series[:20])
+    if meaning in PRICES and not percent_signs and not all(scatters):
         return "prices"
     if wanders:
         if meaning in (Meaning.RETURN, Meaning.PNL):
@@ -129,9 +137,7 @@ def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
                 + mend("Set `kind=prices` or `kind=levels` or `kind=returns` or `kind=pnl`.")
             )
         is_rate = meaning is Meaning.RATE and np.median(series[0]) < 50  # unlike a High Yield index
-        if is_rate or percent_signs or says_percent:
-            raise RiskfixkError(f"{subject} seems to hold yields. " + _LEVELS_OR_PRICES)
-        return "prices"
+        return "levels" if is_rate or percent_signs or says_percent else "prices"
 
     decimal, percent = ("log", "log-percent") if logs else ("returns", "percent")
     if percent_signs:
@@ -156,7 +162,9 @@ def _infer_kind(assets: list[AssetRows], in_panel: bool) -> str:
 def _wanders(values: Floats) -> bool:
     """Tell levels, which stay near their last value, from changes, which scatter around zero."""
     if (values > 0).all():
-        return bool(np.median(values) > units.LARGEST_TYPICAL_RETURN) or _is_persistent(values)
+        return bool(
+            2 * np.count_nonzero(values > units.LARGEST_TYPICAL_RETURN) > len(values)
+        ) or _is_persistent(values)
     return _is_persistent(values) or bool((values > 0).mean() > 0.9 and np.median(values) > 1)
 
 
@@ -167,7 +175,7 @@ def _is_persistent(values: Floats) -> bool:
 
 def _is_gross_return(values: Floats) -> bool:
     """Tell whether positive values scatter around 1, as price ratios do and prices do not."""
-    if len(values) < 30 or abs(np.median(values) - 1) > 0.01 or values.max() > 10:
+    if len(values) < 30 or values.max() > 10 or abs(median(values) - 1) > 0.01:
         return False
     return bool(np.diff(values).std() > 1.2 * values.std() > 0)
 
@@ -195,13 +203,18 @@ class _Sign(Enum):
     NAMED = auto()
 
 
-def _question_yields(table: RawTable, prices: Sequence[AssetRows], source: str) -> None:
-    """Ask about series that were taken for prices but may be yields, or warn of a slight doubt."""
+def _yields_among(
+    table: RawTable, prices: Sequence[AssetRows], source: str, in_market: bool
+) -> set[str]:
+    """Return the series of a market that are named as yields. Ask or warn about other doubts."""
     names = [as_text(c.cells[0]) for c in table.columns if c.names_one_asset]
-    about_yields = any(map(names_a_yield, [source, *table.titles, *names]))
+    said = [source, *table.titles, *names]
+    about_yields = any(map(names_a_yield, said)) or _are_maturities(table, prices)
     volumes = [column for column in table.columns if column.meaning is Meaning.OTHER]
     traded = any(column.share(is_nonzero) > 0.5 for column in volumes) if volumes else None
-    signs = {quoted(asset.name): _sign(asset, about_yields, traded) for asset in prices}
+    signs = {asset.name: _sign(asset, about_yields, traded) for asset in prices}
+    named = {name for name, sign in signs.items() if sign is _Sign.NAMED and in_market}
+    signs = {quoted(name): sign for name, sign in signs.items() if name not in named}
     doubted = [name for name, sign in signs.items() if sign is not _Sign.NONE]
     quoted_so = sum(sign is _Sign.QUOTED_SO for sign in signs.values())
     if _Sign.NAMED in signs.values() or quoted_so > len(signs) / 2:
@@ -213,18 +226,36 @@ def _question_yields(table: RawTable, prices: Sequence[AssetRows], source: str) 
             f"Read as prices, though quoted as yields are: {listed(doubted)}. "
             + mend("Yields need `kind=levels`.")
         )
+    return named
+
+
+def _are_maturities(table: RawTable, prices: Sequence[AssetRows]) -> bool:
+    """Recognize a curve under bare numbers, such as 0.5, 1, 2 and 5, which do not just count."""
+    if len(prices) < 3:
+        return False
+    rows = zip(*(asset.column.labels for asset in prices), strict=True)
+    for row in ([plain_number(text) or np.nan for text in labels] for labels in rows):
+        is_captioned = any(map(MATURITY.within, [*table.titles, *table.columns[0].labels]))
+        steps = np.diff(row)
+        if (
+            (steps > 0).all()
+            and row[-1] <= _LONGEST_MATURITY
+            and (is_captioned or (steps != 1).any())
+        ):
+            return True
+    return False
 
 
 def _sign(asset: AssetRows, about_yields: bool, traded: bool | None) -> _Sign:
     """``traded`` says whether the file's volumes are above zero, and is None if it has none."""
     values, column = asset.values, asset.column
-    median, headers = np.median(values), [asset.name, *column.labels]
-    if median > _HIGHEST_MEDIAN:
+    level, headers = median(values), {asset.name, *column.labels}
+    if level > _HIGHEST_MEDIAN:
         in_points = any(BASIS_POINTS.within(h) and not TICKER.fullmatch(h) for h in headers)
         return _Sign.SLIGHT if in_points else _Sign.NONE
-    is_small = median <= _USUAL_MEDIAN and np.abs(values).max() <= _USUAL_HIGHEST
+    is_small = level <= _USUAL_MEDIAN and np.abs(values).max() <= _USUAL_HIGHEST
     if about_yields or any(names_a_tenor(h) or names_a_yield(h) or "%" in h for h in headers):
-        return _Sign.NAMED if median <= _USUAL_HIGHEST else _Sign.SLIGHT
+        return _Sign.NAMED if level <= _USUAL_HIGHEST else _Sign.SLIGHT
     if any(map(names_a_rate, headers)):
         return _Sign.NAMED if is_small else _Sign.SLIGHT
     if not is_small:

@@ -14,15 +14,29 @@ from riskfixk._messages import mend
 from riskfixk._text import counted, listed, quoted
 from riskfixk._types import Floats
 from riskfixk.errors import RiskfixkError
+from riskfixk.files.columns.choose import OF_LEVELS
 from riskfixk.files.columns.long_panels import with_fields_as_columns
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions
 from riskfixk.files.parsing.find_table import find_table
 from riskfixk.files.parsing.named_columns import RawTable
 from riskfixk.files.parsing.numbers import note_blanks
 from riskfixk.files.raw.source import Source, opened
-from riskfixk.files.series.gather import KEEP, AssetRows, gather, oldest_first, side_by_side
+from riskfixk.files.series.gather import (
+    KEEP,
+    AssetRows,
+    gather,
+    name_alone,
+    oldest_first,
+    side_by_side,
+)
 from riskfixk.files.series.kinds import DESCRIPTIONS, OWN_UNIT, as_returns, check_kind, infer_kinds
-from riskfixk.files.series.prices import OtherFields, check_last_price, positive, traded
+from riskfixk.files.series.prices import (
+    OtherFields,
+    check_last_price,
+    goes_below_zero,
+    positive,
+    traded,
+)
 from riskfixk.files.series.suspect_data import (
     label,
     placeholders,
@@ -195,11 +209,16 @@ def load_returns(
     repeated: str | None = None,
     with_bars: bool = True,
     uses_every_asset: bool = True,
+    in_market: bool = False,
+    by_ticker: bool = False,
 ) -> "Reading[_Returns]":
     """Do what `read_returns` does, and hand back the notes and warnings with the data.
 
     ``with_bars`` also reads the ranges and the quoted prices. A caller that will use only some
     assets of a panel gets their suspect data in ``suspects``, and warns of those that matter.
+
+    ``in_market`` gives frames even for one asset, and takes differences of the columns that are
+    yields or go below zero. ``by_ticker`` names a file's one series so that it can join others.
     """
     kind, wanted = check_kind(kind), as_list(column)
     repeated = None if repeated is None else check_choice(repeated, "repeated", KEEP)
@@ -209,28 +228,63 @@ def load_returns(
             table = with_fields_as_columns(table)
         assets, unread, sample = gather(table, wanted, kind, asset_column, repeated)
         others = OtherFields(assets, unread, sample)
-        assets = _with_enough(table, assets, [1] * len(assets), bool(wanted))
-        kinds = [kind] * len(assets) if kind else infer_kinds(table, assets, content.name)
+        assets = _with_enough(table, assets, 1, bool(wanted))
+        if by_ticker and len(assets) == 1:
+            assets = [replace(assets[0], name=name_alone(table, assets[0], content.name))]
+        kinds = (
+            [kind] * len(assets) if kind else infer_kinds(table, assets, content.name, in_market)
+        )
+        if in_market and kind != "levels":
+            kinds = _with_differences(table, assets, kinds, skip_nonpositive)
         assets, returns, suspects = _converted(table, assets, kinds, skip_nonpositive)
-        needed = [1 + (own in ("prices", "levels")) for own in kinds]
-        assets = _with_enough(table, assets, needed, bool(wanted))
-    if uses_every_asset or len(assets) == 1:
+        kind_of = {asset.name: own for asset, own in zip(assets, kinds, strict=True)}
+        assets = _with_enough(table, assets, 1 + (kinds[0] in OF_LEVELS), bool(wanted))
+    if uses_every_asset or (len(assets) == 1 and not by_ticker):
         table.remarks.warnings += suspect_warnings(suspects)
         suspects = {}
     frame = side_by_side(assets, [returns[asset.name] for asset in assets])
-    data = _as_result(frame, assets[0])
-    if kinds[0] == "prices":
+    data = _as_result(frame, assets[0], in_market)
+    priced = [asset for asset in assets if kind_of[asset.name] == "prices"]
+    if len(priced) == len(assets):
         data.attrs[schema.FROM_PRICES] = True
-        for asset in [] if wanted else assets:
-            others.warn_if_unadjusted(asset)
+    for asset in [] if wanted else priced:
+        others.warn_if_unadjusted(asset)
     headline = _describe(table, content.name, assets, kinds, data)
     reading = table.remarks.reading(data, content.name, headline, kinds[0])
-    ranges = prices = None
-    if with_bars and kinds[0] not in OWN_UNIT and (found := others.ranges(assets)) is not None:
-        ranges = _as_result(found.reindex_like(frame).where(frame.notna()), assets[0])
-    if with_bars and kinds[0] == "prices":
-        prices = side_by_side(assets, [others.quoted_prices(asset) for asset in assets])
-    return replace(reading, ranges=ranges, prices=prices, suspects=suspects)
+    reading = replace(reading, suspects=suspects)
+    relative = [asset for asset in assets if kind_of[asset.name] not in OWN_UNIT]
+    if with_bars and (found := others.ranges(relative)) is not None:
+        found = found.reindex_like(frame).where(frame.notna())
+        reading = replace(reading, ranges=_as_result(found, assets[0], in_market))
+    if (with_bars and priced) or (in_market and kinds[0] in OF_LEVELS):
+        absolute = tuple(asset.name for asset in assets if kind_of[asset.name] == "levels")
+        levels = [
+            a.values * 100 if a.numbers.percent and a.name in absolute else a.values for a in assets
+        ]
+        quotes = [
+            own if a.name in absolute else others.quoted_prices(a)
+            for a, own in zip(assets, levels, strict=True)
+        ]
+        reading = replace(reading, prices=side_by_side(assets, quotes), absolute=absolute)
+        reading = replace(reading, levels=side_by_side(assets, levels) if in_market else None)
+    return reading
+
+
+def _with_differences(
+    table: RawTable, assets: list[AssetRows], kinds: list[str], skip_nonpositive: bool
+) -> list[str]:
+    """Return the kinds in a market, where a price that goes below zero has no returns."""
+    kinds = [
+        "levels"
+        if kind == "prices" and not skip_nonpositive and goes_below_zero(a.values)
+        else kind
+        for a, kind in zip(assets, kinds, strict=True)
+    ]
+    if names := [quoted(a.name) for a, kind in zip(assets, kinds, strict=True) if kind == "levels"]:
+        table.remarks.warnings.append(
+            f"Taken to move by differences, as yields and prices below zero do: {listed(names)}."
+        )
+    return kinds
 
 
 def as_list(given: Any) -> list[Any]:
@@ -240,15 +294,15 @@ def as_list(given: Any) -> list[Any]:
 
 
 def _with_enough(
-    table: RawTable, assets: list[AssetRows], needed: list[int], all_wanted: bool
+    table: RawTable, assets: list[AssetRows], needed: int, all_wanted: bool
 ) -> list[AssetRows]:
     """Leave out the assets that have fewer than the one or two values needed."""
-    short = [a.name for a, least in zip(assets, needed, strict=True) if len(a.rows) < least]
+    short = [asset.name for asset in assets if len(asset.rows) < needed]
     if short and (all_wanted or len(short) == len(assets)):
-        lack = "too few values for one return." if 2 in needed else _NO_VALUES
+        lack = "too few values for one return." if needed == 2 else _NO_VALUES
         raise RiskfixkError(f"{quoted(short[0])} has " + lack)
     if short:
-        lack = "one value only" if 2 in needed else "no values"
+        lack = "one value only" if needed == 2 else "no values"
         table.remarks.warnings.append(f"Left out, with {lack}: {listed(map(quoted, short))}.")
     return [asset for asset in assets if asset.name not in short]
 
@@ -259,7 +313,7 @@ def _converted(
     """Return the assets' usable rows, their returns, and the remarks on their suspect data."""
     usable, returns, suspects = [], {}, {}
     for asset, kind in zip(assets, kinds, strict=True):
-        if kind in ("prices", "levels"):
+        if kind in OF_LEVELS:
             asset = traded(table, asset)
         if kind == "prices":
             check_last_price(table, asset)
@@ -292,11 +346,11 @@ def _returns_of(table: RawTable, asset: AssetRows, kind: str) -> Floats:
     return values
 
 
-def _as_result(frame: pd.DataFrame, first: AssetRows) -> _Returns:
+def _as_result(frame: pd.DataFrame, first: AssetRows, as_frame: bool) -> _Returns:
     """Return one asset as a Series, and number undated rows from 0."""
     if not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index(drop=True)
-    if frame.shape[1] > 1:
+    if as_frame or frame.shape[1] > 1:
         return frame
     is_named = bool(first.column.name) or first.name != first.column.title
     return frame.iloc[:, 0].rename(first.name if is_named else None)
@@ -307,7 +361,7 @@ def _describe(
 ) -> str:
     """Return the headline, and remark on blank rows and on the spacing of the dates."""
     numbers = {asset.column: asset.numbers.values for asset in assets}
-    note_blanks(table, np.logical_and.reduce(np.isnan(list(numbers.values()))))
+    note_blanks(table, np.all([np.isnan(values) for values in numbers.values()], axis=0))
     index, span = data.index, "undated, taken as oldest first"
     if isinstance(index, pd.DatetimeIndex):
         span = f"from {label(index, 0)} to {label(index, -1)}"

@@ -17,11 +17,14 @@ from riskfixk.files.parsing.cell_types import as_text, is_nonzero
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.parsing.numbers import numbers_or_nan
 from riskfixk.files.series.gather import AssetRows, side_by_side
-from riskfixk.files.series.suspect_data import label
+from riskfixk.files.series.suspect_data import PLACEHOLDERS, label
+from riskfixk.units import typical_size
 
 _ROUNDING = 0.005  # by which a close may lie outside the day's range
 _MOSTLY = 0.8
 _CORPORATE_ACTION = 0.08  # in a log return: a bonus issue or a split, and beyond any dividend
+_FAR = 10  # usual moves: a price seldom leaps so far across zero
+_NEARLY_EQUAL = 0.05  # of that leap, the change in size
 _OPINIONS = (Meaning.UNKNOWN, Meaning.RETURN, Meaning.CHANGE)
 
 
@@ -49,11 +52,27 @@ def check_last_price(table: RawTable, asset: AssetRows) -> None:
 
 def traded(table: RawTable, asset: AssetRows) -> AssetRows:
     """Drop the zeros that stand for a suspension: open, high and low are zero or missing too."""
+    if asset.values.all():
+        return asset
     bars = [c for c in table.columns if c.meaning is Meaning.BAR and c is not asset.column]
     untraded = (asset.values == 0) & (len(bars) > 1)
     for i in np.flatnonzero(untraded):
         untraded[i] = not any(is_nonzero(column.cells[asset.rows[i]]) for column in bars)
-    return _skip(table, asset, untraded, "of zero and no trading")
+    return skip_rows(table, asset, untraded, "of zero and no trading")
+
+
+def goes_below_zero(values: Floats) -> bool:
+    """Tell a price that was negative, as oil's was, from a code for no value or a flag.
+
+    CRSP writes the mid quote of a day without trades with a minus sign.
+    """
+    if values.min() >= 0 or np.isin(values, PLACEHOLDERS).any():
+        return False
+    steps, crosses = np.abs(np.diff(values)), np.diff(values < 0)
+    if not crosses.any() or np.median(steps[crosses]) < _FAR * typical_size(steps):
+        return True
+    is_flag = np.median(np.abs(np.diff(np.abs(values)))[crosses] / steps[crosses]) < _NEARLY_EQUAL
+    return not is_flag and not (values[values < 0] == -1).all()
 
 
 def positive(table: RawTable, asset: AssetRows, skip: bool) -> AssetRows:
@@ -70,10 +89,11 @@ def positive(table: RawTable, asset: AssetRows, skip: bool) -> AssetRows:
             + option("skip_nonpositive", True)
             + mend(" to leave such days out, or another `kind` if these are not prices.")
         )
-    return _skip(table, asset, bad, "of zero or below")
+    return skip_rows(table, asset, bad, "of zero or below")
 
 
-def _skip(table: RawTable, asset: AssetRows, unwanted: Bools, why: str) -> AssetRows:
+def skip_rows(table: RawTable, asset: AssetRows, unwanted: Bools, why: str) -> AssetRows:
+    """Leave out rows, with a warning that gives their dates."""
     if not unwanted.any():
         return asset
     days = listed((label(asset.keys, int(i)) for i in np.flatnonzero(unwanted)), 6)
@@ -123,12 +143,11 @@ class OtherFields:
 
     def warn_if_unadjusted(self, asset: AssetRows) -> None:
         """Point out a column that has the same returns as a price, but for its splits."""
-        moves = np.diff(np.log(asset.values))
-        if asset.column.meaning is Meaning.ADJUSTED or not (abs(moves) > _CORPORATE_ACTION).any():
+        opinions = [c for c in self._siblings[asset.column] if c.meaning in _OPINIONS]
+        if asset.column.meaning is Meaning.ADJUSTED or not opinions:
             return
-        for column in self._siblings[asset.column]:
-            if column.meaning not in _OPINIONS:
-                continue
+        moves = np.diff(np.log(asset.values))
+        for column in opinions if (abs(moves) > _CORPORATE_ACTION).any() else ():
             for other in self._moves_by(asset, column):
                 misses = np.abs(moves - other)
                 agrees = (misses < 0.05 * np.abs(moves).mean()).mean() > _MOSTLY

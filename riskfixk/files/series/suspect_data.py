@@ -31,7 +31,7 @@ _FEWEST_MOVES = 10
 _STALE_RUN = 5
 _STALE_RUN_IN_A_FRAME = 20  # which may hold the P&L of a position that was closed for a while
 _LONG_GAP_DAYS = 14  # longer than the closings for New Year in China and Golden Week in Japan
-_PLACEHOLDERS = (-99.99, -999.0, -9999.0, -99999.0)
+PLACEHOLDERS = (-99.99, -999.0, -9999.0, -99999.0)
 _MOST_ASSETS_WARNED = 10
 # Each period, and the usual step in days below which it is the nearest.
 _PERIODS = (("intraday", 0.9), ("day", 5), ("week", 20), ("month", 60), ("quarter", 240))
@@ -50,6 +50,11 @@ def suspect_data(returns: Floats, keys: _Keys, relative: bool, from_prices: bool
     if from_prices and (absurd := _absurd_moves(returns, keys)):
         return absurd + found
     return found + (_jumps(returns, keys, unit_is_known=True) if relative else [])
+
+
+def price_jumps(prices: "pd.Series[float]") -> list[str]:
+    """Return a remark on the moves of a positive series that may be misprints."""
+    return _jumps(np.asarray(prices.pct_change(), float)[1:], prices.index[1:], unit_is_known=True)
 
 
 def suspect_returns(
@@ -91,7 +96,7 @@ def _worth_a_look(table: Floats) -> Bools:
     jumps = ((lowest >= -1) & (size > jump)) | ((lowest >= -100) & (size > 100 * jump))
     zeros = table[:: _STALE_RUN_IN_A_FRAME // 2] == 0
     stale = (zeros[1:] & zeros[:-1]).any(axis=0)
-    worth: Bools = jumps | stale | np.isnan(lowest) | np.isin(lowest, _PLACEHOLDERS)
+    worth: Bools = jumps | stale | np.isnan(lowest) | np.isin(lowest, PLACEHOLDERS)
     return worth
 
 
@@ -117,11 +122,11 @@ def placeholders(values: Floats) -> list[str]:
 
 
 def _placeholders(values: Floats) -> list[float]:
-    if not len(values) or values.min() > max(_PLACEHOLDERS):
+    if not len(values) or values.min() > max(PLACEHOLDERS):
         return []
     return [
         code
-        for code in _PLACEHOLDERS
+        for code in PLACEHOLDERS
         if 0 < (values == code).mean() < 1
         and -code > 20 * np.median(np.abs(values[values != code]))
     ]
@@ -138,7 +143,8 @@ def _in_decimal(values: Floats) -> Floats | None:
 
 
 def _absurd_moves(returns: Floats, keys: _Keys) -> list[str]:
-    if len(returns) < _FEWEST_MOVES:
+    large = np.count_nonzero(np.abs(returns) > -np.expm1(-_ABSURD_DAY))
+    if len(returns) < _FEWEST_MOVES or 2 * large < len(returns):
         return []
     typical = float(np.median(np.abs(np.log(np.maximum(1 + returns, 1e-300)))))
     if typical < _ABSURD_DAY or (
@@ -181,8 +187,9 @@ def _split_ratio(move: float, typical: float) -> str | None:
 def _gaps(keys: _Keys) -> list[str]:
     if keys.dtype.kind != "M" or len(keys) < 3:
         return []
-    steps = np.diff(keys.values if isinstance(keys, pd.Index) else keys) / np.timedelta64(1, "D")
-    if steps.max() <= _LONG_GAP_DAYS:
+    times = np.asarray(keys.values if isinstance(keys, pd.Index) else keys)
+    day = np.datetime64(1, "D").astype(times.dtype).view(np.int64)  # whole numbers are faster
+    if (steps := np.diff(times.view(np.int64)) / day).max() <= _LONG_GAP_DAYS:
         return []
     count = np.count_nonzero(steps > max(_LONG_GAP_DAYS, 3 * float(np.median(steps))))
     worst = int(steps.argmax())

@@ -134,3 +134,20 @@ def test_a_csv_that_could_not_be_read_back_is_pointed_out(tmp_path, monkeypatch)
     monkeypatch.setattr(limits, "MAX_ROWS", 5)
     with pytest.warns(rk.RiskfixkWarning, match="too large to be read back"):
         rk.write_forecasts(pd.DataFrame({"VaR": np.arange(9.0)}), tmp_path / "f.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("{" + '"A":1,' * 100 + '"B":1}', "rows"),
+        ("[" + '{"asset":"A","value":1},' * 100 + "{}]", "rows"),
+        ("[" + ("[" + "1," * 200 + "1],") * 9 + "[]]", "cells"),
+    ],
+    ids=["pairs", "records", "lists"],
+)
+def test_json_is_counted_before_it_is_parsed(monkeypatch, text, unit):
+    limits.check_json(text.encode())
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
+    monkeypatch.setattr(limits, "MAX_CELLS", 1000)
+    with pytest.raises(rk.RiskfixkError, match=f"limit of .* {unit}"):
+        limits.check_json(text.encode())
