@@ -2,6 +2,18 @@
 
 from riskfixk.estimation.api import Estimate, Interval, estimate, interval
 from riskfixk.estimation.fits import Fit, fit
+from riskfixk.estimation.layers import Layer, layer
 from riskfixk.estimation.side_by_side import compare, sensitivity
 
-__all__ = ["Estimate", "Fit", "Interval", "compare", "estimate", "fit", "interval", "sensitivity"]
+__all__ = [
+    "Estimate",
+    "Fit",
+    "Interval",
+    "Layer",
+    "compare",
+    "estimate",
+    "fit",
+    "interval",
+    "layer",
+    "sensitivity",
+]

@@ -16,7 +16,7 @@ from riskfixk.tails.registry import interval_method, point_method
 
 
 @dataclass(frozen=True, repr=False)
-class _Described:
+class Described:
     def __repr__(self) -> str:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         columns = {name: value for name, value in values.items() if np.ndim(value)}
@@ -30,7 +30,7 @@ class _Described:
 
 
 @dataclass(frozen=True, repr=False)
-class Estimate(_Described):
+class Estimate(Described):
     """VaR and ES of a sample of losses, or of each column of a table.
 
     Attributes
@@ -71,7 +71,7 @@ class Estimate(_Described):
 
 
 @dataclass(frozen=True, repr=False)
-class Interval(_Described):
+class Interval(Described):
     """A confidence interval for the VaR or ES of a sample, or of each column of a table.
 
     Attributes

@@ -77,7 +77,10 @@ def tail_levels(
     """
     if periods and years is None:
         raise RiskfixkError(
-            option("periods") + " needs " + option("years") + ", the time that the sample spans."
+            option("periods")
+            + " needs "
+            + option("years")
+            + ", the time that the sample spans, or losses with dates."
         )
 
     def period_of(exceedances: float) -> float | None:
@@ -186,7 +189,7 @@ def answer_interval(
         )
 
     def compute(samples: Samples, query: Query) -> Bounds:
-        return method.compute(samples, query, checked, target, side)
+        return method.compute(samples, replace(query, questions_range=True), checked, target, side)
 
     return answer_request(method, compute, losses, request)
 

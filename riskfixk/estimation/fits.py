@@ -1,6 +1,7 @@
 """The fitted extreme-value distributions: parameters, return levels and tail probabilities."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskfixk._checks import check_level
-from riskfixk._messages import option
+from riskfixk._messages import mend, option
 from riskfixk._types import OK, Floats
 from riskfixk.errors import RiskfixkError
+from riskfixk.estimation import dated
 from riskfixk.estimation.dispatch import DEFAULT_LEVEL, Answer, NoAnswerError, TailRequest, prepare
-from riskfixk.estimation.loss_samples import LossesLike, as_floats, groups, only_one, read_losses
+from riskfixk.estimation.loss_samples import LossesLike, as_floats, groups, read_losses
 from riskfixk.tails.base import PARAMETERS, Parameters
 from riskfixk.tails.classical.gev import exceedance_probability, gumbel_variate
 from riskfixk.tails.numerics.gpd_formulas import ANY_XI, growth, growth_slope, log_ratio_at
@@ -44,6 +46,12 @@ class Fit:
         The name of the method that fitted it.
     status : str
         "ok" or a short reason for caution.
+    years : float or None
+        The time that the sample spans, as stated or by its dates.
+    extremes : Series or None
+        The calendar maxima, or the peaks of the clusters, by date. Any method can take them.
+    extremal_index : float or None
+        After declustering, the number of clusters over that of losses above the threshold.
 
     Examples
     --------
@@ -63,6 +71,9 @@ class Fit:
     method: str
     status: str
     _fitted: Parameters
+    years: float | None = None
+    extremes: "pd.Series[float] | None" = None
+    extremal_index: float | None = None
 
     @property
     def parameters(self) -> "pd.Series[float]":
@@ -89,21 +100,29 @@ class Fit:
             return stats.genpareto(self.xi, self.mu, self.sigma)
         return stats.genextreme(-self.xi, self.mu, self.sigma)
 
-    def return_level(self, period: ArrayLike) -> Any:
-        """Return the loss that is exceeded once in ``period`` observations, on average.
+    def return_level(
+        self, period: ArrayLike | None = None, *, years: ArrayLike | None = None
+    ) -> Any:
+        """Return the loss that is exceeded once in ``period`` observations, or in ``years``.
 
-        It is the VaR at the level 1 - 1 / period. For annual maxima the period is in years; for
-        daily losses, in days.
+        It is the VaR at the level 1 - 1 / period. A calendar block counts as one observation,
+        and a cluster as one exceedance.
 
         Parameters
         ----------
         period : float or array_like
             A number of observations. An array gives an array.
+        years : float or array_like
+            The return period in years instead, for a fit that knows the years it spans.
         """
-        return _plain(self.mu + self.sigma * growth(self.xi, self._variate(period)))
+        return _plain(self.mu + self.sigma * growth(self.xi, self._variate(period, years)))
 
     def return_level_interval(
-        self, period: ArrayLike, *, confidence: float = 0.95
+        self,
+        period: ArrayLike | None = None,
+        *,
+        years: ArrayLike | None = None,
+        confidence: float = 0.95,
     ) -> tuple[Any, Any]:
         """Return the ends of the delta-method interval for `return_level`.
 
@@ -112,12 +131,12 @@ class Fit:
 
         Parameters
         ----------
-        period : float or array_like
+        period, years : float or array_like
             As in `return_level`.
         confidence : float
             Such as 0.95.
         """
-        variate = self._variate(period)
+        variate = self._variate(period, years)
         rise = growth(self.xi, variate)
         slopes = np.array([self.sigma * growth_slope(self.xi, variate), rise, np.ones_like(rise)])
         variance = np.einsum("i...,ij,j...", slopes, self._fitted.covariance, slopes)
@@ -150,13 +169,23 @@ class Fit:
             )
         return _plain(self.k / self.n * np.exp(-variate))
 
-    def _variate(self, period: ArrayLike) -> Floats:
-        periods = as_floats(period, "period")
+    def _variate(self, period: ArrayLike | None, years: ArrayLike | None) -> Floats:
+        if period is not None and years is None:
+            periods, each, unit = as_floats(period, "period"), 1.0, "observations"
+        elif years is None or period is not None:
+            raise RiskfixkError(mend("Give the return period as `period` or as `years`."))
+        elif self.years is None:
+            raise RiskfixkError(
+                f"This fit knows no years: pass years to fit, or {dated.HOW_TO_DATE}."
+            )
+        else:
+            each, unit = self.years / self.n, "years"
+            periods = as_floats(years, "years") / each
         shortest = self.n / self.k if self.block_size is None else 1
         if not (np.isfinite(periods) & (periods >= shortest) & (periods > 1)).all():
             raise RiskfixkError(
-                f"A return period counts observations, and this fit needs a finite one above "
-                f"{shortest:.4g}, such as {100 * shortest:.0f}."
+                f"A return period counts {unit}, and this fit needs a finite one above "
+                f"{shortest * each:.4g}, such as {math.ceil(100 * shortest * each)}."
             )
         if self.block_size is None:
             return np.log(periods / shortest)
@@ -168,6 +197,8 @@ class Fit:
             if self.block_size is None
             else f"block_size={self.block_size}"
         )
+        for name in ("years", "extremal_index"):
+            source += f", {name}={getattr(self, name):.4g}" if getattr(self, name) else ""
         table = pd.DataFrame({"estimate": self.parameters, "standard_error": self.standard_errors})
         return (
             f"Fit(method={self.method!r}, {source}, k={self.k}, n={self.n}, "
@@ -177,23 +208,28 @@ class Fit:
 
 def fit(
     losses: LossesLike,
-    method: str = "gpd",
+    method: str | None = None,
     *,
     k: int | None = None,
     n: int | None = None,
     threshold: float | None = None,
     block_size: int | None = None,
     xi_range: tuple[float, float] | None = None,
+    years: float | None = None,
+    block: str | None = None,
+    decluster: float | None = None,
 ) -> Fit:
     """Fit an extreme-value distribution to one sample of losses.
 
     Parameters
     ----------
     losses : array_like or Series
-        Large is bad.
-    method : str
+        Large is bad. With dates as its index, the fit knows the years that it spans, and warns
+        if the largest losses cluster or trend.
+    method : str, optional
         Above a threshold: "gpd", "gpd-pwm", "exponential", "weissman" (Hill's estimate) or
-        "dhf". To maxima: "gev", "gev-pwm", "gumbel" or "gumbel-pwm".
+        "dhf". To maxima: "gev", "gev-pwm", "gumbel" or "gumbel-pwm". By default "gpd", or "gev"
+        with ``block``.
     k, n, threshold
         How many of the largest losses to use, the full sample's size, and a threshold in place
         of k, as in `estimate`. The default k is that of the level 0.99.
@@ -201,6 +237,13 @@ def fit(
         Without it or ``k``, the losses are taken to be the maxima.
     xi_range : (float, float), optional
         The tail shapes xi to allow. Unlike in `estimate`, any is allowed by default.
+    years : float, optional
+        The time that the sample spans, if it has no dates or they do not show it.
+    block : {"year", "quarter", "month", "week"}, optional
+        Fit the largest loss of each calendar block.
+    decluster : float, optional
+        Losses above ``threshold`` that follow each other within this many days are one cluster,
+        of which only the largest is fitted.
 
     Returns
     -------
@@ -223,25 +266,40 @@ def fit(
     >>> print(f"xi {tail.xi:.2f}; once in 250 days {tail.return_level(250):.2f}")
     xi -0.16; once in 250 days 3.26
     """
+    method = method or ("gpd" if block is None else "gev")
     chosen = POINT_METHODS.get(method)
     if chosen is None or chosen.fit is None:
         names = ", ".join(name for name, each in POINT_METHODS.items() if each.fit)
         raise RiskfixkError(f"fit takes one of the methods {names}, not {method!r}.")
     if xi_range is None and "xi_range" in chosen.options:
         xi_range = ANY_XI
+    if block is not None and (k or block_size or "block_size" not in chosen.options):
+        raise RiskfixkError(
+            mend('`block` needs a method for maxima, such as "gev", and no `k` or `block_size`.')
+        )
+    selection = dated.select(
+        losses, "fit", years=years, n=n, block=block, decluster=decluster, threshold=threshold
+    )
     if block_size is None and k is None and "block_size" in chosen.options:
         block_size = 1
     options = Options(threshold=threshold, block_size=block_size, xi_range=xi_range)
-    sample = only_one(read_losses(losses), "fit")
+    sample = read_losses(selection.losses)
     (group,) = groups(sample, options)
-    samples, query = prepare(chosen, sample, group, TailRequest(DEFAULT_LEVEL, None, n, k, options))
+    request = TailRequest(DEFAULT_LEVEL, None, selection.n, k, options)
+    samples, query = prepare(chosen, sample, group, request)
     fitted = chosen.fit(samples, query)
     xi, sigma, mu = fitted.parameters.tolist()
     if not sigma > 0:
         raise NoAnswerError(method, fitted.status)
     Answer({}, [] if fitted.status == OK else [explain(fitted.status)]).warn(chosen)
     size = samples.n or samples.given
-    return Fit(xi, sigma, mu, fitted.k, size, fitted.block_size, method, fitted.status, fitted)
+    is_thinned = block is not None or decluster is not None
+    dated.warn_of_dependence(selection.losses, fitted.k, is_thinned or bool(fitted.block_size))
+    found = Fit(xi, sigma, mu, fitted.k, size, fitted.block_size, method, fitted.status, fitted)
+    extremes = selection.losses if is_thinned else None
+    return replace(
+        found, years=selection.years, extremes=extremes, extremal_index=selection.extremal_index
+    )
 
 
 def _plain(values: Floats) -> Floats | float:

@@ -59,14 +59,16 @@ class Row:
     def with_ends_of(self, other: "Row | None") -> "Row":
         """Return the row with another method's intervals, or with none."""
         numbers = {name: value for name, value in self.numbers.items() if name not in _ENDS}
-        notes = list(self.notes)
+        notes, status = list(self.notes), self.status
         if other is not None:
             numbers |= {name: value for name, value in other.numbers.items() if name in _ENDS}
             if new := [note for note in dict.fromkeys(other.notes) if note not in notes]:
                 notes.append(f"Interval {other.method}: " + joined(" ", new))
+            if status == OK and other.numbers:
+                status = other.status
             if other.k not in (None, self.k):
                 notes.append(f"The interval uses k={other.k}.")
-        return replace(self, numbers=numbers, notes=notes)
+        return replace(self, numbers=numbers, notes=notes, status=status)
 
 
 def row_of(

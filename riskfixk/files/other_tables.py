@@ -11,7 +11,9 @@ import pandas as pd
 
 from riskfixk._messages import option
 from riskfixk._text import counted, quoted
+from riskfixk._types import Bools
 from riskfixk._vocabulary import (
+    CALENDAR_PARTS,
     IDENTIFIER,
     PRICES,
     RATIO,
@@ -129,9 +131,13 @@ def read_dates(source: Source, options: ReadOptions = AUTOMATIC) -> pd.DatetimeI
 
 
 def load_losses(
-    source: Source, options: ReadOptions = AUTOMATIC, *, column: str | int | None = None
+    source: Source,
+    options: ReadOptions = AUTOMATIC,
+    *,
+    column: str | int | None = None,
+    needs_dates: bool = False,
 ) -> "Reading[pd.Series[float]]":
-    """Read one column of losses as they stand, in the file's order. Dates play no part."""
+    """Read one column of losses as they stand, in the file's order, under their dates if any."""
     with opened(source) as content:
         table = find_table(content, options)
         chosen = _loss_column(table) if column is None else table.find(column, "column")
@@ -139,6 +145,13 @@ def load_losses(
         absent = np.isnan(values)
         if absent.all():
             raise RiskfixkError(f"Column {quoted(chosen.title)} has no values.")
+    try:
+        dates = _loss_dates(table, chosen, ~absent)
+    except RiskfixkError as error:
+        if needs_dates:
+            raise
+        table.remarks.notes.append("The dates are not used. " + error.message)
+        dates = None
     remarks, values = table.remarks, values[~absent]
     note_blanks(table, absent)
     remarks.warnings += [remark + "." for remark in placeholders(values)]
@@ -154,8 +167,28 @@ def load_losses(
         f"Read column {quoted(chosen.title)} of {content.name} as losses: "
         f"{counted(len(values), 'value')} from {values.min():.6g} to {values.max():.6g}."
     )
-    losses = pd.Series(values, name=chosen.name or None)
+    losses = pd.Series(values, dates, name=chosen.name or None)
     return remarks.reading(losses, content.name, headline, "losses")
+
+
+def _loss_dates(table: RawTable, losses: Column, present: Bools) -> pd.DatetimeIndex | None:
+    """Return the day of each loss or, failing that, the first day of its year."""
+    years = [c for c in table.columns if holds_calendar_part(c) and CALENDAR_PARTS[0].match(c.name)]
+    stated = table.options.date_column
+    column = find_date_column(table) or next(iter(years), None)
+    if column is None or (column is losses and stated is None):
+        return None
+    if any(column is each for each in years):
+        texts = [as_text(cell).removesuffix(".0") for cell in column.cells]
+        dates = pd.to_datetime(texts, format="%Y", errors="coerce")
+    else:
+        dates = read_dates_of(table, column)
+    if undated := len(dates[present]) - len(dates[present].dropna()):
+        raise RiskfixkError(
+            f"Column {quoted(column.title)} gives no date for {undated:,} of the losses. Add it."
+        )
+    table.remarks.notes.append(f"The dates are those of column {quoted(column.title)}.")
+    return dates[present]
 
 
 def _loss_column(table: RawTable) -> Column:

@@ -1,14 +1,14 @@
 """Estimates from a sample of losses, as tables and in words."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
 from riskfixk._text import listed
 from riskfixk._types import OK
-from riskfixk.estimation import Fit
+from riskfixk.estimation import Fit, Layer
 from riskfixk.estimation.dispatch import TailLevel
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Format, Unit, percent
@@ -24,6 +24,8 @@ from riskfixk.reporting.parts import (
     spans,
     words,
 )
+from riskfixk.tails.base import DEFAULT_XI_RANGE
+from riskfixk.tails.registry import methods_named
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class TailResults:
     estimates: Mapping[TailLevel, pd.DataFrame]
     across_k: Mapping[TailLevel, pd.DataFrame]
     fits: list[Fit] | None
+    layers: list[Layer]
 
     def tables(self, only_one: bool) -> dict[str, pd.DataFrame]:
         """Return the tables as data. Where only one fits, it is the one that was asked for."""
@@ -44,6 +47,8 @@ class TailResults:
             tables["sensitivity"] = _stacked(self.across_k)
         if self.fits is not None:
             tables["fits"] = self._parameters()
+        if self.layers:
+            tables["layers"] = self._layers()
         return dict([tables.popitem()]) if only_one else tables
 
     def cautions(self) -> list[str]:
@@ -72,6 +77,8 @@ class TailResults:
             yield Table(title, self._columns(table, show), notes)
         if self.fits:
             yield self._fit_table()
+        if self.layers:
+            yield self._layer_table()
         yield self._legend(rows)
 
     def _columns(self, table: pd.DataFrame, show: Format) -> list[TableColumn]:
@@ -90,8 +97,15 @@ class TailResults:
 
     def _legend(self, rows: pd.DataFrame) -> str:
         count, years, n = self.count, self.settings.get("years"), self.settings.get("n")
-        span = f"{years:g} years" if years else "a sample like this"
-        if n is not None:
+        span = f"{years:.4g} years" if years else "a sample like this"
+        if block := self.settings.get("block"):
+            sample = f"The losses used are the largest of each of {count:,} {block}s, in {span}."
+        elif index := self.settings.get("extremal_index"):
+            sample = (
+                f"The losses used are the peaks of {count:,} clusters in {span}. The extremal "
+                f"index, clusters over losses above the threshold, is {index:.2f}."
+            )
+        elif n is not None:
             sample = f"The file has {count:,} losses of a sample of {n:,}."
         elif "level" in rows:
             sample = f"The {count:,} losses are taken to be the whole sample; if not, give --n."
@@ -103,7 +117,45 @@ class TailResults:
             f" The intervals of {listed(own['method'].unique())} are by {interval}."
             for interval, own in borrowed.groupby("interval", sort=False)
         )
-        return f"Amounts are losses, {self.unit.words}. {sample}{intervals}"
+        return f"Amounts are losses, {self.unit.words}. {sample}{intervals}{self._range(rows)}"
+
+    def _range(self, rows: pd.DataFrame) -> str:
+        stated = self.settings.get("xi_range")
+        held = [
+            name
+            for name in rows["method"].unique()
+            if (options := methods_named(name)[0].options) >= {"xi_range"}
+            and (stated or "block_size" not in options)
+        ]
+        low, high = stated or DEFAULT_XI_RANGE
+        which = f" for {listed(held, 12)}" if len(held) < rows["method"].nunique() else ""
+        return f" The tail shape xi is held between {low:g} and {high:g}{which}." if held else ""
+
+    def _layers(self) -> pd.DataFrame:
+        table = pd.DataFrame(map(asdict, self.layers)).drop(columns="confidence")
+        return table.astype(dict.fromkeys(table.filter(like="per_year"), float))
+
+    def _layer_table(self) -> Table:
+        table, share = self._layers(), percent(self.settings["confidence"])
+        names = [
+            f"{x.limit:,.12g} xs {x.attachment:,.12g}".replace("inf", "unlimited")
+            for x in self.layers
+        ]
+        columns = [key("Layer", names), key("Method", table["method"]), numbers("k", table["k"])]
+        for header, name in (("A claim", "per_claim"), ("A year", "per_year")):
+            show = self.unit.format_for(table[name])
+            ends = spans(f"{share} interval", table[f"{name}_low"], table[f"{name}_high"], show)
+            columns += filled(numbers(header, table[name], show), ends)
+        if (table["status"] != OK).any():
+            columns.append(words("Status", table["status"]))
+        note = f"A claim is any of the {self.layers[0].n:,}, whether or not it reaches the layer."
+        if table["per_year"].isna().all():
+            note += " A year's loss needs dates, or --years."
+        if "xi_range" not in self.settings:
+            note += (
+                " Here xi is free for gpd. For fixed-k it reaches 2, or 0.9 in an unlimited mean."
+            )
+        return Table("Expected loss to the layers", columns, [note])
 
     def _parameters(self) -> pd.DataFrame:
         rows = [

@@ -119,6 +119,9 @@ class Query:
     threshold: float | None = None
     block_size: int | None = None
     k_is_default: bool = False  # the rule chose k, so it may be lowered to stay above ties
+    # Whether an interval says that the range of xi cuts it short. In a forecast the range is part
+    # of the model: residuals of unit variance have xi below a half.
+    questions_range: bool = False
 
 
 def expected_in(sizes: Ints | int, samples: Samples, query: Query, h_offset: int) -> Floats:

@@ -1,9 +1,11 @@
 """The numbers behind the four diagnostic plots. Each takes one sample of finite losses."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskfixk._checks import check_count, check_level
 from riskfixk._messages import option
@@ -21,7 +23,7 @@ _FEWEST = 2 * MIN_K
 
 @dataclass(frozen=True)
 class HillPlot:
-    """Hill's estimate at each k with its confidence band, and the k where it is stable."""
+    """Hill's estimate at each k with its band, the k where it is stable, and `optimal_k`."""
 
     k: Ints
     xi: Floats
@@ -29,6 +31,7 @@ class HillPlot:
     high: Floats
     stable: tuple[int, int]
     chosen_k: int
+    optimal_k: int
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,53 @@ def hill_plot(losses: Floats, *, confidence: float = 0.95) -> HillPlot:
     first, middle, last = (int(k[0]) for k in stable_region(path, np.array([len(largest)])))
     k, xi = np.arange(1, len(largest)), path[0]
     margin = _critical(confidence) * xi / np.sqrt(k)
-    return HillPlot(k, xi, xi - margin, xi + margin, (first, last), middle)
+    return HillPlot(k, xi, xi - margin, xi + margin, (first, last), middle, optimal_k(largest))
+
+
+def optimal_k(losses: ArrayLike) -> int:
+    """Return the k that minimizes the asymptotic mean squared error of Hill's estimate.
+
+    That error is xi**2 (1 / k + (beta (n / k)**rho / (1 - rho))**2). The n positive losses give
+    rho by the estimator of Fraga Alves, Gomes and de Haan, and beta by that of Gomes and Martins.
+
+    Parameters
+    ----------
+    losses : array_like
+        Finite, large is bad, and the whole sample. The tail must be heavy.
+
+    Returns
+    -------
+    int
+        From 3 to n - 1. Both estimates are rough, so look at the Hill plot too.
+
+    Examples
+    --------
+    >>> import riskfixk as rk
+    >>> rk.tails.diagnostics.optimal_k(-rk.datasets.load("sp500"))
+    115
+    """
+    largest = _positive_descending(np.asarray(losses, dtype=float), "The optimal k")
+    n, logs = len(largest), np.log(largest)
+    used = int(n**0.995)
+    ranks, excesses = np.arange(1, used + 1), logs[:used] - logs[used]
+    spacings = ranks * -np.diff(logs[: used + 1])
+    with np.errstate(all="ignore"):
+        # Each of these estimates xi. How they differ shows the second order of the tail.
+        shapes = np.array(
+            [(np.mean(excesses**j) / math.factorial(j)) ** (1 / j) for j in (1, 2, 3)]
+        )
+        ratios = [np.divide(*np.diff(each)) for each in (np.log(shapes), shapes)]
+        slow, fast = (-abs(3 * (ratio - 1) / (ratio - 3)) for ratio in ratios)
+        rho = slow if slow >= -1 else fast
+        weights = (ranks / used) ** -rho
+        first, second, third = (np.mean(weights**power * spacings) for power in (0, 1, 2))
+        beta = (
+            (used / n) ** rho
+            * (weights.mean() * first - second)
+            / (weights.mean() * second - third)
+        )
+        k = n * ((1 - rho) ** 2 / (-2 * rho * beta**2 * n)) ** (1 / (1 - 2 * rho))
+    return int(np.clip(np.nan_to_num(k, nan=n), MIN_K, n - 1))  # with no bias to be seen, use all
 
 
 def pareto_quantile_plot(losses: Floats, k: int | None = None) -> ParetoQuantilePlot:

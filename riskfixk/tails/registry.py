@@ -41,6 +41,7 @@ INTERVAL_METHODS: Mapping[str, IntervalMethod] = {
         pareto_intervals.GARDES_MAISTRE_BR,
         pareto_intervals.PENG_QI_LR,
         pareto_intervals.PENG_QI_TILTING,
+        whole_sample.EMPIRICAL_INTERVAL,
     )
 }
 
@@ -75,6 +76,7 @@ _OWN_INTERVALS = {
     "fixedk-predictive": "fixedk-lr",
     "gpd-pooled": "fixedk-lr",
     "gpd": "gpd-profile",
+    "empirical": None,  # a year at 99% has no upper end, so a forecast gets it only on request
 }
 
 

@@ -8,7 +8,9 @@ from riskfixk._types import OK, Bools, Statuses
 ES_BELOW_VAR = "ES below VaR"
 TIED_TAIL = "tied tail"
 XI_AT_BOUND = "xi at bound"
+CUT_SHORT = "cut short by xi range"
 INFINITE_ES = "infinite ES"
+INFINITE_MEAN = "infinite mean"
 NOT_POSITIVE = "threshold not positive"
 FEW_EXCESSES = "too few excesses"
 BELOW_THRESHOLD = "VaR below threshold"
@@ -31,6 +33,12 @@ _EXPLANATIONS = {
     XI_AT_BOUND: "the tail shape xi was held at an end of its allowed range. Pass a wider "
     + option("xi_range")
     + " to lift the bound",
+    CUT_SHORT: "the data allow a tail shape xi outside its assumed range, which would move an end "
+    "of the interval by over 10%. Unless you know the range to hold, widen it, as with "
+    + option("xi_range", (-0.5, 0.9))
+    + ". From 1 on the tail has no mean",
+    INFINITE_MEAN: "the tail shape xi reaches 1, so a layer without a limit has no mean. Give it a "
+    "limit, or end " + option("xi_range") + " below 1 if you know that to hold",
     INFINITE_ES: "the tail shape xi is 1 or more, so the tail has no mean",
     NOT_POSITIVE: "this method takes logarithms of the k + 1 largest losses, which must be "
     "positive. Lower " + option("k") + ', or use a method such as "fixedk" or "gpd"',

@@ -19,6 +19,7 @@ from riskfixk.validation import basel
 from riskfixk.validation.series import Record, TestResult, grouped, one_at_a_time, rows_of
 from riskfixk.validation.statistics.comparison import check_against, mean_scores, rank_forecasts
 from riskfixk.validation.statistics.null_simulation import BacktestSettings
+from riskfixk.validation.statistics.procyclicality import procyclicality
 from riskfixk.validation.verdict import decide, deciding_tests, run_tests
 
 if TYPE_CHECKING:
@@ -246,6 +247,16 @@ class Backtest:
         if basel.has_attribution(self._records[0].table):
             rows = [basel.attribution(desk) for desk in grouped(self._records, across=["level"])]
         return pd.DataFrame(rows, columns=[*_ATTRIBUTION, *self._later_key])
+
+    @cached_property
+    def procyclicality(self) -> pd.DataFrame:
+        """VaR's peak-to-trough ratio and largest rise in 1, 5 and 30 days, beside its accuracy.
+
+        A rise of 0.5 is 50%. A VaR in money also moves with the positions.
+        """
+        accuracy = _counts(self._records)[[*self.key, "exceptions", "expected", "quantile_loss"]]
+        moves = pd.DataFrame(map(procyclicality, one_at_a_time(self._records)))
+        return self._arranged(accuracy.join(moves))
 
     def failures(self, zone: Literal["amber", "red"] = "red") -> list[str]:
         """Name the regulatory checks that fail, as ``riskfixk validate --fail-on`` does.

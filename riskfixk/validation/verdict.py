@@ -38,6 +38,7 @@ MEANINGS: Mapping[str, str] = MappingProxyType(
         "du_escanciano_conditional": "Do deep tail losses follow one another?",
         "multinomial": "Is any of four quantiles from VaR outward breached too often or seldom?",
         "multinomial_pearson": "The multinomial test without Nass's small-sample correction.",
+        "berkowitz": "Is the rate or the depth of tail losses wrong? (censored likelihood ratio)",
         "overlapping_count": "Are there too many or too few exceptions? (overlapping outcomes)",
     }
 )

@@ -48,3 +48,11 @@ def test_return_levels_run_through_the_losses(method):
 def test_plots_on_logarithms_refuse_gains():
     with pytest.raises(rk.RiskfixkError, match="positive losses"):
         diagnostics.hill_plot(-LOSSES)
+
+
+def test_the_optimal_k_is_near_that_of_the_true_second_order():
+    # Burr's law with rho = -1 and beta = 1 has its least error at k = (2 n**2)**(1 / 3).
+    samples = (1 / np.random.default_rng(0).random((20, 5000)) - 1) ** 0.5
+    found = [diagnostics.optimal_k(sample) for sample in samples]
+    assert np.median(found) == pytest.approx((2 * 5000**2) ** (1 / 3), rel=0.25)
+    assert diagnostics.hill_plot(1000 * samples[0]).optimal_k == found[0]

@@ -93,9 +93,10 @@ def test_a_row_does_not_depend_on_its_batch(method):
 @each(POINTS + INTERVALS)
 def test_answers_follow_the_unit_and_the_origin(method):
     shift = 0 if method.name in USE_LOGS else 7
-    moved, _ = answer(method, 100 * LOSSES + shift)
+    level = 0.98 if method.name == "empirical" else 0.99  # whose interval is unbounded at 0.99
+    moved, _ = answer(method, 100 * LOSSES + shift, level)
     assert np.isfinite(moved).all()
-    assert_allclose(moved, 100 * answer(method, LOSSES)[0] + shift, rtol=1e-7)
+    assert_allclose(moved, 100 * answer(method, LOSSES, level)[0] + shift, rtol=1e-7)
 
 
 @each(POINTS + INTERVALS)

@@ -1,9 +1,11 @@
 """``riskfixk tail``: VaR, ES and intervals for a sample of losses."""
 
-from argparse import Namespace
+import re
+from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, cast
 
 import pandas as pd
@@ -15,9 +17,9 @@ from riskfixk.cli.console import Console
 from riskfixk.cli.flags import COUNT, METHODS, NUMBERS, SWITCH, WORDS, number, positive, whole
 from riskfixk.cli.inputs import FILE_UNIT, announced, check_source, read_options, read_returns
 from riskfixk.cli.output import Output
-from riskfixk.cli.parser import Parser, first_flag, given
+from riskfixk.cli.parser import Listed, Parser, first_flag, given
 from riskfixk.errors import RiskfixkError
-from riskfixk.estimation import Fit, fit
+from riskfixk.estimation import Fit, Layer, dated, fit, layer
 from riskfixk.estimation.dispatch import (
     DEFAULT_LEVEL,
     TailLevel,
@@ -25,6 +27,7 @@ from riskfixk.estimation.dispatch import (
     check_side,
     tail_levels,
 )
+from riskfixk.estimation.layers import LAYER_METHODS
 from riskfixk.estimation.loss_samples import read_losses
 from riskfixk.estimation.side_by_side import (
     as_table,
@@ -38,13 +41,17 @@ from riskfixk.reporting.plots.canvas import Drawing
 from riskfixk.reporting.plots.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
 from riskfixk.reporting.tail import TailResults
 from riskfixk.tails import registry
+from riskfixk.tails.diagnostics import optimal_k
 from riskfixk.tails.query import INCOMPLETE_OPTIONS, Options
 
 EXAMPLES = (
     "claims.csv --level 0.995 --method all --plot methods.png",
     "hurricanes.csv --years 20 --period 4 40 --sensitivity",
-    "claims.csv --censored-at 5000000",
+    "claims.csv --censored-at 5000000 --layer 3000000xs2000000",
+    "dated_losses.csv --period 100 --block year --fit",
 )
+
+_LAYER = r"(unlimited|inf|[\d.e]+)\s*xs?\s*([\d.e]+)"
 
 _ByLevel = dict[TailLevel, pd.DataFrame]
 
@@ -58,7 +65,7 @@ def add_flags(parser: Parser) -> None:
     add("--h", **amounts, help="losses expected beyond VaR in the sample; the largest suffice")
     text = "return periods, for h = years / period (default with --years: 10 50 100)"
     add("--periods", "--period", **amounts, metavar="YEARS", help=text)
-    how_far("--years", type=positive, help="the time that the sample spans")
+    how_far("--years", type=positive, help="the time that the sample spans (default: by its dates)")
     how_far("--n", **COUNT, help="the full sample's size, if FILE has only the largest")
 
     add = parser.group("the method")
@@ -68,10 +75,16 @@ def add_flags(parser: Parser) -> None:
     add("--confidence", type=number, default=0.95, metavar="LEVEL", help="default: 0.95")
     text = "a one-sided bound, not an interval"
     add("--bound", stands_for="side", choices=("lower", "upper"), help=text)
-    add("--k", **COUNT, help="largest losses to use (default: by the sample and the level)")
+    text = "largest losses to use, or optimal for Hill's estimate (default: by sample and level)"
+    add("--k", type=lambda text: text if text == "optimal" else whole(text), metavar="N", help=text)
     add("--threshold", type=number, metavar="AMOUNT", help="use the losses above this instead")
     add("--block-size", **COUNT, help="losses in each block, for methods that fit maxima")
     flags.add_xi_range(add)
+
+    add = parser.group("dated losses")
+    add("--block", choices=tuple(dated.BLOCKS), help="use each one's largest loss (by gev)")
+    text = "keep the largest of the losses above --threshold that follow within this many days"
+    add("--decluster", type=number, metavar="DAYS", help=text)
 
     add = parser.group("incomplete data")
     add("--censored", **COUNT, help="this many largest losses are missing from FILE")
@@ -86,6 +99,10 @@ def add_flags(parser: Parser) -> None:
     counts: dict[str, Any] = NUMBERS | {"item": whole}
     add("--ks", **counts, metavar="K", help="the same, for these k")
     add("--fit", **SWITCH, help="add the fitted distribution's parameters")
+    text = "add the expected loss to these layers, such as 30xs20 or unlimitedxs50"
+    add(
+        "--layers", "--layer", action=Listed, pattern=_LAYER, item=_layer, metavar="LxsD", help=text
+    )
     add("--plot", metavar="PATH", help="also draw a plot: .png, .svg or .pdf")
     add(
         "--plot-kinds",
@@ -99,16 +116,26 @@ def add_flags(parser: Parser) -> None:
     flags.list_methods(parser)
 
 
+def _layer(text: str) -> tuple[float, float]:
+    found = re.fullmatch(_LAYER, text.lower())
+    if not found:
+        raise ArgumentTypeError(f"write {text!r} as LIMITxsATTACHMENT, such as 3000000xs2000000")
+    return number(found[1].replace("unlimited", "inf")), number(found[2])
+
+
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
     names = _names(args)
     kinds = _plot_kinds(args, names)
     wants_table_of_k = bool(args.sensitivity or args.ks)
-    if output.holds_one_table and wants_table_of_k and args.fit:
+    if output.holds_one_table and sum(map(bool, (wants_table_of_k, args.fit, args.layers))) > 1:
         raise RiskfixkError(
-            f"{output.format} holds one table: ask for --sensitivity or --fit, or use JSON or xlsx."
+            f"{output.format} holds one table: ask for --sensitivity or --fit or --layer, or use "
+            "JSON or xlsx."
         )
-    losses, unit = _read(args, console)
+    whole_sample, unit = _read(args, console)
+    selection = _select(whole_sample, names, args, console)
+    losses = selection.losses
     sample = _Sample(losses, args, console)
     n = args.n or len(losses) + (args.censored or 0)
     levels = tail_levels(n, **given(args, "levels", "h", "periods", "years"))
@@ -118,9 +145,14 @@ def run(args: Namespace, console: Console) -> int:
     if wants_table_of_k or "sensitivity" in kinds:
         across_k = {level: sample.across_k(names[0], level) for level in levels}
     fits = list(sample.fits(estimates[levels[0]])) if args.fit else None
-    settings = given(args, "confidence", "years", "bound", "n", *Options.__annotations__)
+    layers = list(sample.layers(names, selection.years))
+    sample.warn_of_dependence(estimates[levels[0]])
+    settings = given(
+        args, "confidence", "years", "bound", "n", "block", "decluster", *Options.__annotations__
+    )
+    settings |= {"extremal_index": selection.extremal_index} if selection.extremal_index else {}
     tabled = across_k if wants_table_of_k else {}
-    results = TailResults(len(losses), settings, unit, estimates, tabled, fits)
+    results = TailResults(len(losses), settings, unit, estimates, tabled, fits, layers)
     if output.format != "table" or len(names) == 1:  # several methods have theirs under the table
         for note in results.cautions():
             console.warn(note)
@@ -136,7 +168,7 @@ def run(args: Namespace, console: Console) -> int:
 
 
 def _names(args: Namespace) -> list[str]:
-    asked = args.methods or [registry.DEFAULT_COMPARISON[0]]
+    asked = args.methods or ["gev" if args.block else registry.DEFAULT_COMPARISON[0]]
     if "all" in asked and args.interval is not None:
         raise RiskfixkError("--method all shows every interval method: leave out --interval.")
     if args.interval not in (None, "none"):
@@ -155,7 +187,10 @@ def _read(args: Namespace, console: Console) -> "tuple[pd.Series[float], Unit]":
             raise RiskfixkError(f"{unused} is for prices and returns: add --kind.")
         column, *others = args.column or [None]
         if not others:
-            reading = files.load_losses(args.file, read_options(args), column=column)
+            in_years = args.years is None and first_flag(args, "periods", "layers")
+            needs_dates = bool(in_years or first_flag(args, "block", "decluster", "date_column"))
+            options = read_options(args)
+            reading = files.load_losses(args.file, options, column=column, needs_dates=needs_dates)
             return announced(reading, console), FILE_UNIT
     else:
         position = read_returns(args, console)
@@ -163,6 +198,36 @@ def _read(args: Namespace, console: Console) -> "tuple[pd.Series[float], Unit]":
             console.note(["The losses are these values with their sign turned."])
             return -position.returns.dropna(), position.unit
     raise RiskfixkError("tail takes one series at a time: choose it with one --column or --sample.")
+
+
+def _select(
+    losses: "pd.Series[float]", names: list[str], args: Namespace, console: Console
+) -> dated.Selection:
+    """Pick the losses to use, and fill in the flags that follow from them."""
+    thinning = first_flag(args, "block", "decluster")
+    clash = first_flag(args, "levels", "layers", "block_size", *sorted(INCOMPLETE_OPTIONS))
+    if thinning and clash:
+        raise RiskfixkError(
+            f"{thinning} keeps one loss of several, so it cannot go with {clash}."
+            + (" Ask for a --period in years." if args.levels else "")
+        )
+    selection = dated.select(
+        losses, "tail", **given(args, "years", "n", "block", "decluster", "threshold")
+    )
+    if selection.years and args.years is None:
+        console.note([f"The dates span {selection.years:.4g} years, by which --period counts."])
+    if thinning or args.periods:
+        args.years, args.n = selection.years, selection.n
+    if args.block and not args.k and any(map(_fits_maxima, names)):
+        args.block_size = 1
+    if args.k == "optimal":
+        args.k = optimal_k(selection.losses)
+        console.note([f"k = {args.k} has the least asymptotic error of Hill's estimate."])
+    return selection
+
+
+def _fits_maxima(name: str) -> bool:
+    return any("block_size" in method.options for method in registry.methods_named(name))
 
 
 @dataclass(frozen=True)
@@ -216,9 +281,38 @@ class _Sample:
             raise RiskfixkError(f"--fit needs one of these methods: {', '.join(fitting)}.")
         for name, k in rows.dropna(subset="VaR")[["method", "k"]].itertuples(index=False):
             try:
-                yield fit(self.losses, name, **_fit_options(self.args, name, k))
+                yield fit(self.losses.to_numpy(), name, **_fit_options(self.args, name, k))
             except RiskfixkError as error:
                 self.console.warn(error)
+
+    def layers(self, names: list[str], years: float | None) -> Iterator[Layer]:
+        """Price each layer by the methods that were named or, by default, in both ways."""
+        args = self.args
+        if not args.layers:
+            return
+        options = given(args, "k", "n", "threshold", "xi_range", "censored", "censored_at")
+        methods = [name for name in LAYER_METHODS if {name, name.split("-")[0]} & set(names)]
+        if not args.methods and not first_flag(args, "censored", "censored_at"):
+            methods = list(LAYER_METHODS)
+        if not methods or first_flag(args, "truncated", "truncated_at", "bound"):
+            raise RiskfixkError("--layer needs fixedk or gpd, and no --truncated or --bound.")
+        values = self.losses.to_numpy()
+        for (limit, attachment), method in product(args.layers, methods):
+            yield layer(
+                values,
+                limit,
+                attachment,
+                method=method,
+                confidence=args.confidence,
+                years=years,
+                **options,
+            )
+
+    def warn_of_dependence(self, estimates: pd.DataFrame) -> None:
+        """Test the dates of the losses that the first method with a k has used."""
+        for name, k in estimates[["method", "k"]].dropna().head(1).itertuples(index=False):
+            is_thinned = bool(first_flag(self.args, "block", "decluster")) or _fits_maxima(name)
+            dated.warn_of_dependence(self.losses, k, is_thinned)
 
     def drawings(
         self, kinds: list[str], unit: Unit, estimates: _ByLevel, across_k: _ByLevel
@@ -259,6 +353,7 @@ def _plot_kinds(args: Namespace, names: list[str]) -> list[str]:
             method
             and method.k_rule != "unused"
             and not given(args, "threshold", "block_size", "bound")
+            and not (args.block and _fits_maxima(names[0]))
         )
         return ["sensitivity" if len(names) == 1 and k_is_free else "comparison"]
     kinds = [

@@ -27,7 +27,6 @@ from riskfixk.reporting.plots.canvas import (
     legend,
 )
 from riskfixk.tails import diagnostics
-from riskfixk.tails.query import optional_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +73,7 @@ def plot_tail(
     **options
         "sensitivity" and "comparison" take ``target`` ("var" or "es") and the options of
         `sensitivity` and `compare`, such as ``level``. "pareto-quantile" takes ``k``.
-        "return-level" takes the options of `fit`, and ``years``, the time that the sample spans.
+        "return-level" takes those of `fit` that need no dates. With ``years``, it counts in years.
 
     Returns
     -------
@@ -118,10 +117,9 @@ def plot_tail(
         excesses = diagnostics.mean_excess_plot(values, confidence=confidence)
         draw_mean_excess(ax, excesses, confidence, unit)
     else:
-        years = _checked_years(options.pop("years", None))
         fitted = fit(values, **options)
         levels = diagnostics.return_level_plot(values, fitted, confidence=confidence)
-        each = None if years is None else years / fitted.n
+        each = fitted.years and fitted.years / fitted.n
         draw_return_level(ax, levels, fitted.method, confidence, unit, each)
     return ax
 
@@ -142,15 +140,6 @@ def draw_table(
     else:
         title = f"{measure} at {level}, by method"
         draw_comparison(ax, table, measure, title, confidence, unit)
-
-
-def _checked_years(years: object) -> float | None:
-    checked = optional_number(years, "years")
-    if checked is not None and checked <= 0:
-        raise RiskfixkError(
-            option("years") + f" is the time that the sample spans, and cannot be {checked:g}."
-        )
-    return checked
 
 
 def draw_sensitivity(
@@ -226,13 +215,15 @@ def draw_hill(ax: Axes, plot: diagnostics.HillPlot, confidence: float) -> None:
     band = ax.fill_between(plot.k, plot.low, plot.high, **_BAND)
     stable = ax.axvspan(*plot.stable, color=GREEN, alpha=0.15, linewidth=0)
     chosen = ax.axvline(plot.chosen_k, color=GREEN, linestyle="--", linewidth=1)
+    optimal = ax.axvline(plot.optimal_k, color=RED, linestyle=":", linewidth=1)
     # Hill's estimate soars as the threshold nears zero, which would flatten the rest.
     ax.set_ylim(0, min(plot.high.max(), 3 * plot.xi[plot.chosen_k - 1]) or 1)
-    ax.set_xlim(0, min(plot.k[-1], 4 * plot.stable[1]))
+    ax.set_xlim(0, min(plot.k[-1], max(4 * plot.stable[1], 1.1 * plot.optimal_k)))
     finish(ax, "Hill plot", "k, the number of largest losses used", "Tail shape ξ")
     entries = [
         ((band, line), f"Estimate, with {formats.percent(confidence)} band"),
         ((stable, chosen), f"Stable region, around k = {plot.chosen_k}"),
+        (optimal, f"Least asymptotic error, at k = {plot.optimal_k}"),
     ]
     legend(ax, entries, loc="best")
 

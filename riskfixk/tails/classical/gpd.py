@@ -1,6 +1,6 @@
 """Peaks over threshold: the generalized Pareto distribution by likelihood or by moments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,9 +27,16 @@ from riskfixk.tails.numerics.gpd_formulas import (
     shape_from_moments,
     threshold_method,
 )
-from riskfixk.tails.numerics.large_sample import bounds, endpoint, normal_critical
+from riskfixk.tails.numerics.large_sample import (
+    bounds,
+    endpoint,
+    ends_differ,
+    is_near_a_bound,
+    normal_critical,
+    widened,
+)
 from riskfixk.tails.numerics.solvers import Derivatives, Minimum, minimize, symmetric
-from riskfixk.tails.statuses import NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
+from riskfixk.tails.statuses import CUT_SHORT, NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
 
 _LAST_FINITE_ES = 1 - 1e-4  # the largest xi that the search for an ES tries
 
@@ -86,7 +93,11 @@ def _inverse_information(peaks: Peaks, tail: ParetoTail) -> Floats:
 
 
 def _fit_by_moments(peaks: Peaks, xi_range: XiRange) -> ParetoTail:
-    """Match the probability-weighted moments E[Y] and E[Y (1 - F(Y))]."""
+    """Match the probability-weighted moments E[Y] and E[Y (1 - F(Y))].
+
+    F is i / k at the i-th smallest excess, as in Girard's lectures. Hosking and Wallis take
+    (i - 0.35) / k.
+    """
     larger = np.arange(peaks.excesses.shape[1]) / np.maximum(peaks.k, 1)[:, None]
     mean, weighted = peaks.mean(peaks.excesses), peaks.mean(peaks.excesses * larger)
     ratio = np.divide(2 * weighted, mean - 2 * weighted, out=np.ones_like(mean), where=mean > 0)
@@ -208,7 +219,16 @@ def _profile_interval(
 
     low, high = end(-1, ~admits_no_finite_es), end(1, ~admits_infinite_es)
     high = np.where(np.isnan(unit), np.nan, high)
-    return bounds(low, high, side, tail.status_for(query.h, target), tail.k)
+    ends = bounds(low, high, side, tail.status_for(query.h, target), tail.k)
+    is_near = is_near_a_bound(tail.xi, query.xi_range or DEFAULT_XI_RANGE)
+    if not (query.questions_range and is_near.any()):
+        return ends
+    wide = replace(
+        query, xi_range=widened(query.xi_range or DEFAULT_XI_RANGE), questions_range=False
+    )
+    free = _profile_interval(samples, wide, confidence, target, side)
+    is_cut = ends_differ(np.array([ends.low, ends.high]), np.array([free.low, free.high]))
+    return replace(ends, status=flag(ends.status, is_near & is_cut, CUT_SHORT))
 
 
 GPD_PROFILE = IntervalMethod(name="gpd-profile", options=GPD.options, compute=_profile_interval)

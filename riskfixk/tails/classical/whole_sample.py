@@ -6,13 +6,25 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import betaln, digamma, ndtr, ndtri, stdtr, stdtrit, zeta
+from scipy.special import bdtr, betaln, digamma, ndtr, ndtri, stdtr, stdtrit, zeta
 
 from riskfixk._messages import option
 from riskfixk._types import Floats, Ints, Statuses, all_ok
 from riskfixk.errors import RiskfixkError
-from riskfixk.tails.base import DEFAULT_XI_RANGE, MethodError, PointMethod, Points, Query, Samples
+from riskfixk.tails.base import (
+    DEFAULT_XI_RANGE,
+    Bounds,
+    IntervalMethod,
+    MethodError,
+    PointMethod,
+    Points,
+    Query,
+    Samples,
+    Side,
+    Target,
+)
 from riskfixk.tails.numerics.gpd_formulas import XiRange, shape_from_moments
+from riskfixk.tails.numerics.large_sample import VAST_SAMPLE, bounds, miss_probability
 from riskfixk.tails.numerics.solvers import Derivatives, minimize, symmetric
 from riskfixk.tails.statuses import BEYOND_SAMPLE, INFINITE_ES, NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
 
@@ -44,6 +56,28 @@ def _empirical_exceedances(samples: Samples, query: Query, losses: Floats) -> Fl
     return counts
 
 
+def _between_order_statistics(
+    samples: Samples, query: Query, confidence: float, target: Target, side: Side
+) -> Bounds:
+    """Return the interval that covers VaR under any distribution (Thompson's).
+
+    The r-th largest loss lies above VaR when at least r do, and their number is binomial.
+    """
+    n, given, miss = samples.n or VAST_SAMPLE, samples.given, miss_probability(confidence, side)
+    at_most = bdtr(np.arange(given), n, query.h / n)
+    high, low = int((at_most <= miss).sum()), int((at_most < 1 - miss).sum()) + 1  # their ranks
+    top = samples.largest(min(low, given))
+    ranked = np.pad(top, ((0, 0), (1, 1)), constant_values=((0, 0), (np.inf, -np.inf)))
+    return bounds(ranked[:, low], ranked[:, high], side, all_ok(len(samples)), None)
+
+
+EMPIRICAL_INTERVAL = IntervalMethod(
+    name="empirical",
+    k_rule="unused",
+    beyond_k=0,
+    targets=("var",),
+    compute=_between_order_statistics,
+)
 EMPIRICAL = PointMethod(
     name="empirical",
     k_rule="unused",

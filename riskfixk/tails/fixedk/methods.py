@@ -29,6 +29,7 @@ from riskfixk.tails.fixedk import calibration, optimal, ratio
 from riskfixk.tails.fixedk.limit_distribution import Design, Excesses, distinct_needed
 from riskfixk.tails.fixedk.predictive import Predictor, flat_prior, market_prior
 from riskfixk.tails.fixedk.quadrature import Posterior, nodes_for, posterior
+from riskfixk.tails.numerics.large_sample import ends_differ, is_near_a_bound, widened
 from riskfixk.tails.statuses import flag
 
 WIDEST_XI_RANGE = (-0.9, 2.0)
@@ -253,16 +254,37 @@ def likelihood_ratio(
 ) -> Bounds:
     """Return Müller and Wang's likelihood-ratio interval."""
     batch = _interval_batch(samples, query, target, side)
+    low, high = ends = _ratio_ends(batch, batch.design, confidence, target)
+    return Bounds(low, high, _interval_status(batch, confidence, target, ends))
+
+
+def _ratio_ends(batch: Batch, calibrated: Design, confidence: float, target: Target) -> Floats:
     distinct, of_row = np.unique(batch.each_h(), return_inverse=True)
-    critical = np.array(
-        [calibration.critical_value(batch.design, h, target, confidence) for h in distinct]
-    )
+    critical = [calibration.critical_value(calibrated, h, target, confidence) for h in distinct]
 
     def compute(chunk: Chunk, h: Floats, critical_values: Floats) -> tuple[Floats, Floats]:
         return ratio.endpoints(chunk.data, h, target, critical_values)
 
-    low, high = batch.apply(compute, [batch.tied_value()] * 2, distinct[of_row], critical[of_row])
-    return Bounds(low, high, batch.status())
+    tied = [batch.tied_value()] * 2
+    return np.array(batch.apply(compute, tied, distinct[of_row], np.take(critical, of_row)))
+
+
+def _interval_status(
+    batch: Batch, confidence: float, target: Target, ratio_ends: Floats | None = None
+) -> Statuses:
+    """Ask whether the likelihood-ratio test would accept other ends in a wider range of xi."""
+    if not batch.query.questions_range:
+        return batch.status()
+    design, unknown = batch.design, np.full(len(batch.top), np.nan)
+    [xi] = batch.apply(lambda chunk: [chunk.data.maximum().xi], [unknown])
+    low, high = widened(design.xi_range)
+    if target == "es":  # halfway to an infinite ES shows as much as all the way
+        high = (1 + design.xi_range[1]) / 2
+    if ratio_ends is None:
+        ratio_ends = _ratio_ends(batch, design, confidence, target)
+    wide = Batch.of(batch.samples, batch.query, replace(design, xi_range=(low, high)))
+    is_cut = ends_differ(ratio_ends, _ratio_ends(wide, design, confidence, target))
+    return flag(batch.status(), is_cut & is_near_a_bound(xi, design.xi_range), statuses.CUT_SHORT)
 
 
 def length_optimal(
@@ -274,7 +296,7 @@ def length_optimal(
     low, high = batch.apply(
         lambda chunk: interval(chunk.posterior(optimal.FINENESS)), [batch.tied_value()] * 2
     )
-    return Bounds(low, high, batch.status())
+    return Bounds(low, high, _interval_status(batch, confidence, target))
 
 
 def bias_left(query: Query) -> str | None:

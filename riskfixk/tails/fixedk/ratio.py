@@ -185,8 +185,8 @@ class _Region:
         def at_angle(angle: Floats) -> Floats:
             tangent = np.tan(angle / 2)  # several times as fast as a sine and a cosine
             one_plus_cosine = 2 / (1 + tangent * tangent)
-            tau = ray.allowed(peak * np.exp(_undo_drop(tau_radius * tangent * one_plus_cosine)))
-            level = _undo_drop(level_radius * (one_plus_cosine - 1))
+            tau = ray.allowed(peak * np.exp(undo_drop(tau_radius * tangent * one_plus_cosine)))
+            level = undo_drop(level_radius * (one_plus_cosine - 1))
             level += self.log_ratio[:, None] + lift(ray.theta / tau, self.target)
             return np.asarray(-sign * level / tau)
 
@@ -196,7 +196,8 @@ class _Region:
         return np.where(overdraft < 0, -sign * excess, _EXCLUDED * (1 + overdraft))
 
 
-def _undo_drop(rho: Floats) -> Floats:
+def undo_drop(rho: Floats) -> Floats:
+    """Return the z, of the sign of rho, at which `gamma_drop` is rho**2 / 2."""
     z = _INVERSE_SERIES[0] * rho
     for coefficient in _INVERSE_SERIES[1:]:
         z += coefficient

@@ -3,15 +3,17 @@
 import numpy as np
 from scipy.special import ndtri
 
-from riskfixk._types import OK, Floats, Ints, Statuses
+from riskfixk._types import OK, Bools, Floats, Ints, Statuses
 from riskfixk.tails.base import Bounds, Side
-from riskfixk.tails.numerics.solvers import RowFunction, find_root
+from riskfixk.tails.numerics.solvers import RowFunction, find_root, quietly
 from riskfixk.tails.statuses import BELOW_THRESHOLD, NO_FIT, UNBOUNDED, XI_AT_BOUND, flag
 
 # Stands in for an unknown n. Counts then follow their Poisson limit, which errs on the wide side.
 VAST_SAMPLE = 10**9
 
 _DOUBLINGS = 8  # of a step of about one standard error, mostly on a logarithmic scale
+_MATERIAL = 0.1  # of an end of an interval, or of its length if that is larger
+_NEAR = 0.35  # of an estimate of xi to its bound; two standard errors at k = 75
 
 
 def miss_probability(confidence: float, side: Side) -> float:
@@ -34,6 +36,27 @@ def bounds(low: Floats, high: Floats, side: Side, status: Statuses, k: Ints | No
     low = np.where(missing, np.nan, -np.inf if side == "upper" else low)
     high = np.where(missing, np.nan, np.inf if side == "lower" else high)
     return Bounds(low, high, status, k)
+
+
+def is_near_a_bound(xi: Floats, xi_range: tuple[float, float]) -> Bools:
+    """Tell where the data give a reason to question the range.
+
+    Twenty losses can rule out no heavy tail, but if they look light they do not suggest one.
+    """
+    low, high = xi_range
+    return (xi > high - _NEAR) | ((xi < low + _NEAR) & (low > widened(xi_range)[0]))
+
+
+def widened(xi_range: tuple[float, float]) -> tuple[float, float]:
+    """Return the range of xi that an answer under a narrower one is compared with."""
+    return min(xi_range[0], -0.5), max(xi_range[1], 2.0)
+
+
+@quietly
+def ends_differ(held: Floats, free: Floats) -> Bools:
+    """Tell where a wider range of xi moves an interval materially. Each holds low, then high."""
+    length = np.where(np.isfinite(held).all(axis=0), held[1] - held[0], 0)
+    return np.asarray((np.abs(free - held) > _MATERIAL * np.maximum(np.abs(held), length)).any(0))
 
 
 def endpoint(deviance: RowFunction, start: Floats, step: Floats, critical: float) -> Floats:

@@ -5,6 +5,7 @@ A header proposes a role, a level, a horizon and whose column it is. The values 
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -127,6 +128,11 @@ _NUMBER = re.compile(r"(\d+)(?:[.,p](\d+))?\s*(%?)")
 _POINT = re.compile(r"(?<![\d.])(0(?=_\d)|2(?=_5(?!\d))|9\d(?=_(?:0|5|9\d?)(?!\d)))_")
 _SPAN_AFTER_LEVEL = re.compile(r"(?<![\d.])(9\d)_(\d+)(?![\d.a-zA-Z])")
 _LONGEST_PHRASE = 4
+# rugarch rounds a tail probability to whole percent, and R may turn the brackets into dots.
+_RUGARCH = re.compile(r"alpha[(.](\d+)(?:%\)|\.\.)(?:\.\d+)?")
+_USUAL_ALPHAS = (1, 5, 10)
+_BARE_NUMBER = re.compile(r"(.*?[^\d.,])(0\.1|0\.5|1|2[._]5|5|10)")  # VaR_5: percent, or days?
+_OBSERVED = Terms("true truth observed obs y-true y-obs mean-true true-value observed-value")
 
 
 def plain(name: object) -> str:
@@ -157,8 +163,17 @@ def level_in(header: Hashable) -> float | None:
     return _split_level(header)[0]
 
 
+def rounded_alpha(header: Hashable) -> int | None:
+    """Return the percentage in a header of rugarch's that may stand for another, such as 2.5."""
+    found = _RUGARCH.fullmatch(str(header))
+    return int(found[1]) if found and int(found[1]) not in _USUAL_ALPHAS else None
+
+
 def _split_level(header: Hashable) -> tuple[float | None, str]:
     """Return the level, if exactly one number reads as one, and the header's other words."""
+    if alpha := _RUGARCH.fullmatch(str(header)):
+        percent = 2.5 if alpha[1] == "3" else int(alpha[1])
+        return (round(1 - percent / 100, 12), "alpha") if 0 < percent <= 10 else (None, "alpha")
     text = _DAYS.sub(" ", _spelled_out(header))
     levels = [(level, found) for found in _NUMBER.finditer(text) if (level := _as_level(found))]
     if len(levels) != 1:
@@ -304,20 +319,24 @@ def named(columns: Iterable[Hashable]) -> str:
     return str(listed(map(repr, columns), _MOST_LISTED))
 
 
-def find_roles(frame: pd.DataFrame, columns: Mapping[str, Hashable], horizon: int = 1) -> Roles:
+def find_roles(
+    frame: pd.DataFrame,
+    columns: Mapping[str, Hashable],
+    horizon: int = 1,
+    level: float | None = None,
+) -> Roles:
     """Return the column for each role: the stated ones, then those whose header proposes one."""
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()][0]
         raise RiskfixkError(f"Two columns are named {repeated!r}. Rename or drop one.")
-    stated = _stated(columns, frame.columns)
-    settled = {_slot(role) for role in stated}
+    implied = _by_tail_percent(frame, level) | _unrounded(frame.columns, level)
+    stated = _stated(columns, frame.columns, implied)
     proposals: dict[Hashable, Proposal] = {}
     for header in frame.columns.difference(list(stated.values()), sort=False):
-        proposal = proposal_of(header)
-        if proposal and _slot(proposal.role) not in settled and _fits(proposal, frame[header]):
+        proposal = implied.get(header) or proposal_of(header)
+        if proposal and _is_open(proposal.role, stated) and _fits(proposal, frame[header]):
             proposals[header] = proposal
-    recognized = _chosen(_surest_forecasts(_at_horizon(proposals, horizon)))
-    _refuse_mixed_currencies(recognized.values())
+    recognized = _recognized(_at_horizon(proposals, horizon), stated)
 
     roles = stated | recognized
     if Role("model") in roles and Role("method") not in roles:
@@ -330,13 +349,68 @@ def find_roles(frame: pd.DataFrame, columns: Mapping[str, Hashable], horizon: in
         if Role("date") in roles and (desks := asset_column(frame, known)) is not None:
             roles[Role("desk")] = desks
     if not any(role.name in OUTCOMES for role in roles):
-        roles |= _returns_under_a_ticker(frame.drop(columns=list(roles.values())))
+        roles |= _last_column_as_pnl(frame.drop(columns=list(roles.values())))
     return roles
 
 
-def _returns_under_a_ticker(unused: pd.DataFrame) -> Roles:
-    """Take the one column left for the outcome if it is an asset's, and both rises and falls."""
-    if unused.shape[1] != 1 or not is_ticker(header := unused.columns[0]):
+def _is_open(role: Role, stated: Roles) -> bool:
+    """Tell whether the stated columns leave a role to be found: a VaR or ES at another level."""
+    levels = {each.level for each in stated if _slot(each) == _slot(role)}
+    return not levels or (None not in levels and role.level not in {None, *levels})
+
+
+def _recognized(proposals: dict[Hashable, Proposal], stated: Roles) -> Roles:
+    """Choose among the proposals. Beside a stated VaR, take only the same method's, if clear."""
+    names = {role.name for role in stated}
+    found = [proposal_of(header) for role, header in stated.items() if role.name == "var"]
+    labels = {proposal.role.label for proposal in found if proposal} - {""}
+    extra = {header for header, (role, _, _) in proposals.items() if role.name in names}
+    unlike = {header for header in extra if labels and proposals[header].role.label not in labels}
+    for left_out in (unlike, extra):
+        try:
+            kept = {header: each for header, each in proposals.items() if header not in left_out}
+            roles = _chosen(_surest_forecasts(kept))
+            _refuse_mixed_currencies(roles.values())
+            break
+        except RiskfixkError:
+            if left_out is extra:
+                raise
+    return roles
+
+
+def _unrounded(headers: Iterable[Hashable], level: float | None) -> dict[Hashable, Proposal]:
+    """Give a stated level to the headers that rugarch would round it to."""
+    percent = round(100 - 100 * (level or 0), 9)
+    return {
+        header: Proposal(Role("var", level, "alpha"), _UNNAMED_VAR)
+        for header in headers
+        if (alpha := rounded_alpha(header)) is not None and abs(percent - alpha) <= 0.5
+    }
+
+
+def _by_tail_percent(frame: pd.DataFrame, level: float | None) -> dict[Hashable, Proposal]:
+    """Read VaR_1 and VaR_5 as 99% and 95% if the second is smaller, as a 5-day VaR is not."""
+    found = {}
+    for header in frame:
+        parts = None if proposal_of(header) else _BARE_NUMBER.fullmatch(str(header))
+        proposal = parts and proposal_of(f"{parts[1]} {parts[2].replace('_', '.')}%")
+        if proposal and proposal.role.name in MEASURES and proposal.rank < _UNNAMED_VAR:
+            found[header] = proposal._replace(rank=proposal.rank + _UNNAMED_VAR)
+    sizes = {
+        role.level or 0: pd.to_numeric(frame[header], errors="coerce").abs().median()
+        for header, (role, _, _) in found.items()
+        if role.name == "var"
+    }
+    rises = len(sizes) > 1 and all(
+        a < b for a, b in pairwise(map(sizes.__getitem__, sorted(sizes)))
+    )
+    return {header: each for header, each in found.items() if rises or each.role.level == level}
+
+
+def _last_column_as_pnl(unused: pd.DataFrame) -> Roles:
+    """Take the one column left for the outcome if its name allows, and it rises and falls."""
+    header = unused.columns[0] if unused.shape[1] == 1 else None
+    if header is None or not (is_ticker(header) or _OBSERVED.match(str(header))):
         return {}
     values = pd.to_numeric(unused[header], errors="coerce").dropna()
     shares = (values < 0).mean(), (values > 0).mean()
@@ -368,7 +442,9 @@ def _slot(role: Role) -> str:
     return "actual" if role.name == "loss" else role.name
 
 
-def _stated(columns: Mapping[str, Hashable], present: pd.Index) -> Roles:
+def _stated(
+    columns: Mapping[str, Hashable], present: pd.Index, implied: dict[Hashable, Proposal]
+) -> Roles:
     roles = {}
     by_spelling = {plain(name): name for name in _ROLE_NAMES} | _SYNONYMS
     for text, wanted in columns.items():
@@ -383,7 +459,8 @@ def _stated(columns: Mapping[str, Hashable], present: pd.Index) -> Roles:
         if wanted not in present and len(alike) != 1:
             raise RiskfixkError(f"There is no column {wanted!r}; the file has {named(present)}.")
         header = wanted if wanted in present else alike[0]
-        level = check_level(float(number)) if at else level_in(header)
+        level = implied[header].role.level if header in implied else level_in(header)
+        level = check_level(float(number)) if at else level
         roles[Role(name, level if name in MEASURES else None)] = header
     return roles
 

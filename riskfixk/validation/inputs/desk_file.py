@@ -1,6 +1,6 @@
 """A bank's desk file, turned into a forecast table."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -102,10 +102,11 @@ def from_desk_file(
     frame = as_pandas(frame)
     source = forecast_table.with_index_as_columns(frame)
     days = 1 if horizon is None else check_count(horizon, "horizon")
-    roles = column_roles.find_roles(source, columns or {}, days)
+    wanted = None if level is None else check_level(level)
+    roles = column_roles.find_roles(source, columns or {}, days, wanted)
     _require_a_var(roles, source)
     assumed: list[str] = []
-    roles = _with_levels(roles, None if level is None else check_level(level), assumed)
+    roles = _with_levels(roles, wanted, (columns or {}).values(), assumed)
     kept = _own_columns(source, roles)
     notes = [*_what_was_read(roles, source.columns.drop(kept)), *assumed]
 
@@ -121,7 +122,8 @@ def from_desk_file(
     )
     table = schedule.in_order(table)
     table.attrs = {**frame.attrs, forecast_table.SIGN_SETTLED: True}
-    if doubts := _doubts(roles, None if "horizon" in table else days):
+    rounded = () if wanted else _roundings(roles, source, columns or {})
+    if doubts := [*_doubts(roles, None if "horizon" in table else days), *rounded]:
         warn(joined(" ", doubts))
     return DeskFile(table, (*notes, *doubts))
 
@@ -129,6 +131,8 @@ def from_desk_file(
 def _require_a_var(roles: Roles, source: pd.DataFrame) -> None:
     if any(role.name == "var" for role in roles):
         return
+    for doubt in _roundings({}, source, {}):
+        raise RiskfixkError(doubt)
     for header in source.columns:
         found = column_roles.proposal_of(header)
         if found and found.role.name == "var" and found.horizon > 1:
@@ -144,9 +148,12 @@ def _require_a_var(roles: Roles, source: pd.DataFrame) -> None:
     )
 
 
-def _with_levels(roles: Roles, level: float | None, notes: list[str]) -> Roles:
+def _with_levels(
+    roles: Roles, level: float | None, stated: Iterable[Hashable], notes: list[str]
+) -> Roles:
     """Give each VaR and ES a level, and drop the columns that are left over."""
     levels = {role.level for role in roles if role.name == "var" and role.level is not None}
+    named_levels = {role.level for role in roles if role.level and roles[role] in stated}
     if not levels and Role("level") in roles:  # a long table, with the level on each row
         return {role: header for role, header in roles.items() if role.level is None}
     if not levels and level is None:
@@ -161,6 +168,8 @@ def _with_levels(roles: Roles, level: float | None, notes: list[str]) -> Roles:
         roles |= {r._replace(level=level): unstated[r] for r in unstated if r.name == "var"}
     if not any(role.name == "es" for role in roles):
         for role in [role for role in unstated if role.name == "es"]:
+            if len(levels) > 1 and _FRTB_ES_LEVEL not in levels and len(named_levels) == 1:
+                levels = named_levels
             if len(levels) > 1 and _FRTB_ES_LEVEL not in levels:
                 raise RiskfixkError(
                     f"The level of {unstated[role]!r} is unknown. Give it as in "
@@ -282,3 +291,23 @@ def _doubts(roles: Roles, horizon: int | None) -> list[str]:
                 + "."
             )
     return doubts
+
+
+def _roundings(
+    roles: Roles, source: pd.DataFrame, columns: Mapping[str, Hashable]
+) -> Iterator[str]:
+    """Yield a sentence for each header of rugarch's whose level was guessed, or could not be."""
+    levels = {header: role.level for role, header in roles.items()}
+    stated = [header for role, header in columns.items() if "@" in str(role)]
+    for header in source.columns.difference(stated, sort=False):
+        alpha, taken = column_roles.rounded_alpha(header), levels.get(header)
+        if alpha is None:
+            continue
+        fate = f"is tested as {100 * taken:g}% VaR" if taken else "cannot be tested"
+        why = "writes 2.5% as alpha(3%)" if alpha else "writes both 0.5% and 0.1% so"
+        yield (
+            f"{header!r} {fate}: rugarch rounds to whole percent, and {why}. "
+            "State its level with "
+            + mapping(f"var@{taken or 0.995}", header)
+            + ", or with another number."
+        )

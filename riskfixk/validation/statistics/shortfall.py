@@ -1,7 +1,7 @@
 """Tests of ES, and the forecast distribution beyond VaR from which their nulls are simulated.
 
-McNeil-Frey, Acerbi-Székely and Nolde-Ziegel read the size of losses. Du-Escanciano and the
-multinomial test read their tail probabilities.
+McNeil-Frey, Acerbi-Székely and Nolde-Ziegel read the size of losses. Du-Escanciano,
+Berkowitz and the multinomial test read their tail probabilities.
 """
 
 import re
@@ -39,7 +39,11 @@ _Z2_AMBER, _Z2_RED, _Z2_DESIGN = -0.70, -1.8, (250, 0.975)
 
 LAGS = 5
 CELLS = 4
-_SPECTRAL = ("du_escanciano", "du_escanciano_conditional", "multinomial", "multinomial_pearson")
+_SPECTRAL = (
+    *("du_escanciano", "du_escanciano_conditional"),
+    *("multinomial", "multinomial_pearson", "berkowitz"),
+)
+_SMALLEST_PROBABILITY = 1e-16  # stands for a loss that the forecast called impossible
 
 
 @dataclass(frozen=True)
@@ -371,6 +375,34 @@ def breach_counts(paths: Histories) -> Floats:
     return counts
 
 
+def berkowitz(paths: Histories, p: float) -> Floats:
+    """Return the likelihood ratio that the tail's normal scores have mean 0 and deviation 1.
+
+    A score is censored at the cut c, that of VaR. With b = 1 / deviation and t = b (mean - c),
+    the log-likelihood is concave, and the best b for each t solves a quadratic.
+    """
+    cut, x = float(special.ndtri(p)), paths.counts
+    depth = cut - special.ndtri(np.maximum(paths.share * p, _SMALLEST_PROBABILITY))
+    first, second, quiet = paths.total(depth), paths.total(depth**2), paths.days.n - x
+
+    def log_likelihood(t: Floats | float, b: Floats | float) -> Floats:
+        squares = b * b * second + 2 * b * t * first + x * t * t
+        return np.asarray(x * np.log(b) - squares / 2 + quiet * special.log_ndtr(t))
+
+    t = special.ndtri((quiet + 0.5) / (paths.days.n + 1))
+    with np.errstate(all="ignore"):  # a history without exceptions has no b
+        for _ in range(50):  # Newton's method
+            b = (np.sqrt((t * first) ** 2 + 4 * x * second) - t * first) / (2 * second)
+            hazard = np.exp(-t * t / 2 - special.log_ndtr(t)) / np.sqrt(2 * np.pi)
+            bend = x - first**2 / (x / b**2 + second) + quiet * hazard * (t + hazard)
+            step = np.clip((quiet * hazard - b * first - x * t) / bend, -1, 1)
+            if not (np.abs(step) > 1e-6).any():
+                break
+            t = t + step
+        best = np.where(x > 0, log_likelihood(t, b), 0.0)
+    return np.asarray(np.maximum(2 * (best - log_likelihood(-cut, 1.0)), 0))
+
+
 def _shares(p: float) -> Floats:
     return np.array([1 - p] + [p / CELLS] * CELLS)
 
@@ -378,7 +410,7 @@ def _shares(p: float) -> Floats:
 def _spectral_statistics(paths: Histories, p: float) -> Floats:
     expected = paths.days.n * _shares(p)
     pearson = ((breach_counts(paths) - expected) ** 2 / expected).sum(axis=1)
-    return np.stack([*du_escanciano(paths, p), pearson])
+    return np.stack([*du_escanciano(paths, p), pearson, berkowitz(paths, p)])
 
 
 def spectral_tests(record: Record, settings: BacktestSettings) -> list[TestResult]:
@@ -394,7 +426,7 @@ def spectral_tests(record: Record, settings: BacktestSettings) -> list[TestResul
     statistics = _spectral_statistics(observed, p)[:, 0]
     null = np.abs(null_given_level(_spectral_statistics, days, p, settings))
     exact = list(map(simulated_pvalue, np.abs(statistics), null))
-    mean, serial, pearson = statistics
+    mean, serial, pearson, censored = statistics
     note = note_of(f"from {source}", left_out(record, covered, "a forecast tail"))
 
     outcomes = [TestResult(_SPECTRAL[0], mean, 2 * float(special.ndtr(-abs(mean))), exact[0], note)]
@@ -412,4 +444,5 @@ def spectral_tests(record: Record, settings: BacktestSettings) -> list[TestResul
             _SPECTRAL[2], nass * pearson, chi2_sf(nass * pearson, nass * CELLS), exact[2], note
         ),
         TestResult(_SPECTRAL[3], pearson, chi2_sf(pearson, CELLS), exact[2], note),
+        TestResult(_SPECTRAL[4], censored, chi2_sf(censored, 2), exact[3], note),
     ]

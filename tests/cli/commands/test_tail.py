@@ -146,3 +146,80 @@ def test_a_tail_heavier_than_assumed_gets_a_warning_that_names_the_flag(run, los
         result.code == 0
         and "outside the assumed range or prior. Pass a wider --xi-range" in result.err
     )
+
+
+@pytest.fixture
+def dated(tmp_path, losses):
+    days = pd.to_timedelta(np.random.default_rng(1).integers(3653, size=len(losses)), "D")
+    series = losses.set_axis(pd.Index(pd.Timestamp("2010-01-01") + days, name="date"))
+    series.to_csv(tmp_path / "dated.csv")
+    return series
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--method gpd --threshold 2", {"threshold": 2}),
+        ("--method gpd --threshold 2 --decluster 20", {"threshold": 2, "decluster": 20}),
+        ("--block quarter", {"block": "quarter"}),
+    ],
+)
+def test_dates_give_the_librarys_return_levels(run, dated, flags, options):
+    table = run(f"tail dated.csv --period 10 100 {flags} --format csv").csv
+    expected = rk.fit(dated, **options).return_level(years=[10, 100])
+    assert table["VaR"].tolist() == pytest.approx(expected)
+
+
+def test_dates_add_no_column_unasked_and_the_range_is_printed(run, dated):
+    assert run("tail dated.csv --format csv").out == run("tail losses.csv --format csv").out
+    assert "xi is held between -0.5 and 0.5" in " ".join(run("tail dated.csv").out.split())
+
+
+def test_a_column_of_years_dates_the_losses_and_shows_their_trend(run, losses, tmp_path):
+    years = np.repeat(np.arange(2000, 2020), 50)
+    table = pd.DataFrame({"year": years, "loss": losses * 1.05 ** (years - 2000)})
+    table.to_csv(tmp_path / "years.csv", index=False)
+    result = run("tail years.csv --period 10 --format csv")
+    assert result.csv["h"][0] == pytest.approx(2, rel=1e-3)
+    assert "grow more frequent" in result.err
+
+
+def test_bad_dates_stop_only_what_needs_them(run, dated, tmp_path):
+    text = (tmp_path / "dated.csv").read_text()
+    (tmp_path / "gap.csv").write_text(text + ",7.5\n")
+    assert run("tail gap.csv").code == 0
+    assert "gives no date for 1 of the losses" in run("tail gap.csv --period 10").err
+
+
+def test_layers_are_the_librarys(run, dated):
+    table = run("tail dated.csv --layer 2xs3 unlimitedxs4 --format csv").csv
+    assert table["limit"].tolist() == [2, 2, np.inf, np.inf]
+    for row in table.itertuples():
+        found = rk.layer(dated, row.limit, row.attachment, method=row.method)
+        assert (row.per_claim, row.per_year_high) == pytest.approx(
+            (found.per_claim, found.per_year_high)
+        )
+    assert "A year's loss needs dates" in " ".join(run("tail losses.csv --layer 2xs3").out.split())
+
+
+def test_k_can_be_the_optimal_one(run, losses):
+    table = run("tail losses.csv --method weissman --k optimal --format csv").csv
+    assert table["k"][0] == rk.tails.diagnostics.optimal_k(losses)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("losses.csv --block year", "--block needs losses of different dates"),
+        ("losses.csv --period 10", "or losses with dates"),
+        ("dated.csv --decluster 3", "needs the --threshold"),
+        ("dated.csv --block year --level 0.99", "Ask for a --period"),
+        ("dated.csv --layer 5xs1", "below the threshold"),
+        ("dated.csv --layer 2xs3 --method normal", "needs fixedk or gpd"),
+        ("dated.csv --layer 2-3", "LIMITxsATTACHMENT"),
+    ],
+)
+def test_what_dates_and_layers_cannot_do_is_refused(run, dated, line, words):
+    result = run(f"tail {line}")
+    assert result.code == 2
+    assert words in " ".join(result.err.split())

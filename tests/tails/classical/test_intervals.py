@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
@@ -159,3 +160,42 @@ def test_far_out_the_dhf_interval_for_es_is_that_for_var_stretched_like_es_itsel
     assert (es.high - es.low) / (var.high - var.low) == pytest.approx(
         point.es / point.var, rel=0.01
     )
+
+
+@pytest.mark.parametrize(("n", "level"), [(100, 0.9), (1000, 0.99), (250, 0.99), (2000, 0.975)])
+@pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
+def test_the_order_statistic_interval_is_scipys_and_covers(n, level):
+    samples = np.random.default_rng(n).lognormal(size=(n, 1000))
+    ends = rk.interval(samples, level, method="empirical")
+    low, high = stats.quantile_test(samples[:, 0], p=level).confidence_interval(0.95)
+    assert (ends.low[0], ends.high[0]) == (low, np.inf if np.isnan(high) else high)
+    assert ends.status[0] == ("unbounded interval" if np.isnan(high) else "ok")
+    truth = stats.lognorm(1).ppf(level)
+    assert np.mean((ends.low <= truth) & (truth <= ends.high)) >= 0.95
+
+
+PARETO_QUANTILES = (np.arange(0.5, 2000) / 2000) ** -0.5
+
+
+@pytest.mark.parametrize("method", ["gpd-profile", "fixedk-lr", "fixedk-opt"])
+@pytest.mark.parametrize("target", ["var", "es"])
+def test_an_interval_says_when_the_range_of_xi_cuts_it_short(method, target):
+    options = {"method": method, "target": target, "k": 100}
+    with pytest.warns(rk.RiskfixkWarning, match="widen it, as with xi_range="):
+        assert rk.interval(PARETO_QUANTILES, 0.999, **options).status == "cut short by xi range"
+    assert rk.interval(np.log(PARETO_QUANTILES), 0.999, **options).status == "ok"
+
+
+def test_a_range_that_moves_no_end_is_not_mentioned():
+    options = {"method": "gpd-profile", "k": 100}
+    assert rk.interval(PARETO_QUANTILES, 0.98, **options).status == "ok"
+    assert rk.interval(PARETO_QUANTILES, 0.999, xi_range=(-0.5, 1.5), **options).status == "ok"
+
+
+def test_the_danish_es_interval_reaches_evirs_end_once_it_is_widened(shared_data):
+    losses = pd.read_csv(shared_data / "tails" / "danish.csv")["loss"]
+    options = {"method": "gpd-profile", "target": "es", "threshold": 10}
+    with pytest.warns(rk.RiskfixkWarning, match="cut short"):
+        assert rk.interval(losses, **options).high == pytest.approx(74.9, abs=0.1)
+    wide = rk.interval(losses, xi_range=(-0.5, 0.9), **options)
+    assert (wide.high, wide.status) == (pytest.approx(154.7, rel=0.01), "ok")

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+import riskfixk as rk
 from riskfixk import RiskfixkError, RiskfixkWarning, backtest, datasets, rolling
 from riskfixk.validation import from_desk_file
 
@@ -145,3 +146,64 @@ def test_a_desk_whose_rows_stop_early_is_named():
 def test_a_model_column_that_a_user_added_to_our_table_splits_nothing(tags):
     table = rolling(datasets.load("sp500").iloc[:550], 0.99, window=250, methods="empirical")
     assert list(backtest(table.assign(model=tags)).summary()["observations"]) == [300]
+
+
+def levels_read(columns, /, **options):
+    """Return each level's VaR, from a file of constant columns."""
+    realized = 0.01 * np.random.default_rng(0).standard_normal(300)
+    table = from_desk_file(pd.DataFrame({"realized": realized} | columns), **options).forecasts
+    return table.groupby("level")["VaR"].first().to_dict()
+
+
+@pytest.mark.parametrize("header", ["alpha({}%)", "alpha.{}.."])
+def test_rugarchs_three_percent_is_two_and_a_half(header):
+    columns = {header.format(1): -0.023, header.format(3): -0.02}
+    with pytest.warns(rk.RiskfixkWarning, match="tested as 97.5% VaR: rugarch rounds"):
+        assert levels_read(columns) == {0.975: 0.02, 0.99: 0.023}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_stated_level_settles_a_rounded_header():
+    assert levels_read({"alpha(3%)": -0.02}, level=0.97) == {0.97: 0.02}
+    assert levels_read({"alpha(0%)": -0.03, "alpha(1%)": -0.02}, level=0.999) == {0.999: 0.03}
+    assert levels_read({"alpha(3%)": -0.02}, columns={"var@0.97": "alpha(3%)"}) == {0.97: 0.02}
+
+
+def test_rugarchs_zero_percent_is_asked_about():
+    with pytest.raises(rk.RiskfixkError, match=r"both 0\.5% and 0\.1%.*var@0\.995"):
+        levels_read({"alpha(0%)": -0.03})
+    with pytest.warns(rk.RiskfixkWarning, match="cannot be tested"):
+        assert levels_read({"alpha(0%)": -0.03, "alpha(1%)": -0.02}) == {0.99: 0.02}
+
+
+def test_bare_numbers_are_tail_percentages_only_if_var_falls_as_they_rise():
+    found = levels_read({"VaR_1": 0.023, "VaR_2_5": 0.02, "VaR_5": 0.016})
+    assert found == {0.95: 0.016, 0.975: 0.02, 0.99: 0.023}
+    assert levels_read({"VaR_5": 0.016}, level=0.95) == {0.95: 0.016}
+    for days_or_unclear in ({"VaR_1": 0.023, "VaR_10": 0.07}, {"VaR_5": 0.016}):
+        with pytest.raises(rk.RiskfixkError, match="No column looks like a VaR"):
+            levels_read(days_or_unclear)
+
+
+def test_the_last_column_is_the_outcome_if_it_is_called_true():
+    moves = np.random.default_rng(0).standard_normal(100)
+    read = from_desk_file(pd.DataFrame({"mean_true": moves, "VaR99": -2.3}))
+    assert read.forecasts["realized"].tolist() == moves.tolist()
+
+
+@pytest.mark.parametrize(
+    ("others", "expected"),
+    [
+        ({"VaR95": 0.016}, {0.95: 0.016}),
+        ({"VaR99": 0.5, "VaR95": 0.016, "ES": 0.03}, {0.95: 0.016}),
+        ({"VaR95": 0.016, "VaR 95%": 0.017}, {}),
+    ],
+)
+def test_naming_one_var_column_leaves_the_other_levels_to_be_found(others, expected):
+    found = levels_read({"Risk": 0.023} | others, columns={"var@0.99": "Risk"})
+    assert found == {0.99: 0.023} | expected
+
+
+def test_naming_one_method_finds_that_methods_other_levels():
+    columns = {"VaR_hist_99": 0.023, "VaR_mc_99": 0.03, "VaR_mc_95": 0.02, "VaR_hist_95": 0.016}
+    assert levels_read(columns, columns={"var": "VaR_hist_99"}) == {0.95: 0.016, 0.99: 0.023}

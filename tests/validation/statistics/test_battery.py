@@ -18,10 +18,12 @@ from riskfixk.validation.statistics.coverage import (
 from riskfixk.validation.statistics.null_simulation import (
     BacktestSettings,
     Days,
+    Histories,
     independent,
     shuffled,
+    simulated_pvalue,
 )
-from riskfixk.validation.statistics.shortfall import ForecastTail, du_escanciano
+from riskfixk.validation.statistics.shortfall import ForecastTail, berkowitz, du_escanciano
 from riskfixk.validation.verdict import ONE_DAY_TESTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
@@ -251,3 +253,47 @@ def test_closeness_adds_up_every_pair_within_reach(count):
 def test_a_few_scattered_exceptions_do_not_hide_a_cluster(history):
     cluster, scattered = [500, 502, 503, 507, 510], list(range(30, 1000, 100))
     assert run(history(1000, cluster + scattered)).pvalue_exact["clustering"] < 0.05 / 3
+
+
+def slow_berkowitz(probabilities, p):
+    """Maximize the censored normal likelihood of the scores, with a general optimizer."""
+    scores, cut = stats.norm.ppf(probabilities), stats.norm.ppf(p)
+    tail, quiet = scores[scores < cut], (scores >= cut).sum()
+
+    def cost(point):
+        law = stats.norm(point[0], np.exp(point[1]))
+        return -law.logpdf(tail).sum() - quiet * law.logsf(cut)
+
+    best = optimize.minimize(
+        cost, [0, 0], method="Nelder-Mead", options={"xatol": 1e-6, "fatol": 1e-9}
+    )
+    return 2 * (cost([0, 0]) - best.fun)
+
+
+@pytest.mark.parametrize(("days", "scale"), [(1000, 1), (250, 1.6), (60, 1), (40, 30)])
+def test_berkowitz_equals_a_direct_maximization(normal_model, days, scale):
+    table = normal_model(days, seed=3)
+    table["realized"] *= scale
+    scores = (table["realized"] / table["VaR"] * stats.norm.ppf(0.975)).clip(-8)
+    row = run(table.assign(tail_probability=stats.norm.cdf(scores))).loc["berkowitz"]
+    expected = slow_berkowitz(stats.norm.cdf(scores), 0.025)
+    assert row["statistic"] == pytest.approx(expected, rel=1e-6)
+    assert row["pvalue"] == pytest.approx(stats.chi2.sf(expected, 2), rel=1e-3)
+
+
+def test_berkowitz_holds_its_level_on_fresh_histories():
+    days, settings = Days.of(np.ones(250, dtype=bool)), BacktestSettings()
+    null = berkowitz(independent(days, 0.01, settings), 0.01)
+    hits = np.random.default_rng(5).random((2000, 250))
+    history, day = np.nonzero(hits < 0.01)
+    fresh = berkowitz(Histories(days, 2000, history, day, hits[history, day] / 0.01), 0.01)
+    assert 0.02 < np.mean([simulated_pvalue(x, null) <= 0.05 for x in fresh]) <= 0.065
+
+
+def test_berkowitz_needs_a_tail_and_survives_the_extremes(history):
+    assert "needs a tail_probability" in run(history(250, [5, 90])).loc["berkowitz", "note"]
+    quiet = run(history(250), reference="normal").loc["berkowitz", "statistic"]
+    assert quiet == pytest.approx(-2 * 250 * np.log(0.99))
+    impossible = history(250, [5, 90], tail_probability=0.5)
+    impossible.iloc[[5, 90], -1] = 0.0, 0.004
+    assert run(impossible).loc["berkowitz", "pvalue_exact"] < 0.01
