@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         write_forecasts,
     )
     from riskfixk.forecasting import forecast, rolling
+    from riskfixk.market.market import Market, read_market
     from riskfixk.nightly import update
     from riskfixk.reporting import plot_tail
     from riskfixk.validation import Backtest, backtest
@@ -41,6 +42,7 @@ __all__ = [
     "Estimate",
     "Fit",
     "Interval",
+    "Market",
     "RiskfixkError",
     "RiskfixkWarning",
     "backtest",
@@ -54,6 +56,7 @@ __all__ = [
     "plot_tail",
     "portfolio",
     "read_forecasts",
+    "read_market",
     "read_ranges",
     "read_returns",
     "rolling",
@@ -79,6 +82,7 @@ _HOMES = {
     ),
     "files": ("read_forecasts", "read_ranges", "read_returns", "to_returns", "write_forecasts"),
     "forecasting": ("forecast", "rolling"),
+    "market.market": ("Market", "read_market"),
     "nightly": ("update",),
     "books.portfolio": ("portfolio",),
     "reporting": ("plot_tail",),

@@ -6,6 +6,7 @@ the part (a position or a group), the level and the measure.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,15 @@ from scipy.special import betainc
 from riskfixk._messages import option
 from riskfixk._text import counted
 from riskfixk._types import Floats
+from riskfixk.books.groups import UNGROUPED
+from riskfixk.books.outlook import Outlook
 from riskfixk.books.revaluation import PnL
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.total import MEASURES, BookModel
+from riskfixk.errors import warn
+from riskfixk.instruments.base import FX, IMPLIED, PRICE
+
+CARRY, CROSS_EFFECTS = "carry", "cross effects"
 
 _FEWEST_SCENARIOS = 5  # in the tail: with fewer, one day decides the split
 _MANY_PARTS = 250  # two full simulations for each take about two seconds
@@ -29,28 +36,33 @@ class Split:
     contributions: pd.DataFrame
     groups: pd.DataFrame
     diversification: pd.DataFrame
+    factors: pd.DataFrame
     notes: list[str]
 
 
 def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     """Split the forecast ``total`` of a book among its positions and groups."""
     valued, groupings = today.valued, list(today.positions.groupings)
-    money, (levels, totals) = valued.marks.values, _figures(total)
-    rows = today.positions.rows[["asset", *groupings]].assign(position=today.by_row(money))
+    money, (levels, totals) = valued.marks.exposures, _figures(total)
+    labels = today.positions.rows.reindex(columns=groupings)
+    if "type" in labels or "currency" in labels:
+        labels = labels.fillna({"type": "share", "currency": today.positions.data.currency})
+    rows = labels.astype(object).fillna(UNGROUPED).astype(str)
+    rows = rows.assign(asset=today.positions.rows["asset"], position=today.by_row(money))
     groups, members = _groups(rows, groupings)
     marks = valued.rows, valued.contract_of
     positions = sparse.csr_array((valued.lots, marks), shape=(len(rows), len(money)))
     parts = sparse.csr_array(sparse.vstack([positions, members @ positions]))
 
     outlook = today.outlook(model)
-    per_unit = np.empty((len(money), *totals.shape))
-    for (level, measure), amount in np.ndenumerate(totals):
-        weights = _WEIGHTS[MEASURES[measure]](outlook.filtered.rows.shape[1], float(levels[level]))
-        per_unit[:, level, measure] = _per_unit(outlook.filtered, today.quantities, weights, amount)
+    _warn_of_unfiltered(outlook)
+    scenarios = outlook.scenarios(today.quantities)
+    per_unit = _split_of(scenarios, today.quantities, outlook.carry, levels, totals)
+    factors = _by_kind_of_factor(outlook, today.quantities, scenarios, levels, totals)
     contributions = (parts @ per_unit.reshape(len(money), -1)).reshape(-1, *totals.shape)
 
-    whole, notes = totals, _thin_tails(levels, outlook.filtered.rows.shape[1])
-    if _is_too_slow(model, parts.shape[0]):
+    whole, notes = totals, _thin_tails(levels, scenarios.rows.shape[1])
+    if _is_too_slow(model, parts.shape[0]) and not outlook.spans_horizon:
         outlook = today.outlook(model.changed(paths=_FEW_PATHS))
         whole = outlook.figures(today.quantities)[0]  # on the same paths, whose noise then cancels
         notes.append(
@@ -61,7 +73,7 @@ def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     without[abs(parts).sum(axis=1) == 0] = whole
     figures = {
         "": contributions,
-        "_share": contributions / np.where(np.isfinite(totals) & (totals != 0), totals, np.nan),
+        "_share": _shares(contributions, totals),
         "_standalone": outlook.figures(np.zeros(len(money)), parts),
         "_closing": _difference(without, whole),
     }
@@ -72,12 +84,75 @@ def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     one_by_one = own["_standalone"].sum(axis=0)
     benefit = {"": totals, "_standalone": one_by_one, "_benefit": _difference(one_by_one, totals)}
     by_position = _by_part(rows[["asset", "position"]], levels, own)
+    more = {name: rows[name] for name in groupings}
+    more |= {name: own for name, own in _descriptions(today, outlook).items() if name not in more}
     return Split(
-        by_position.assign(**{name: np.tile(rows[name], len(levels)) for name in groupings}),
+        by_position.assign(**{name: np.tile(own, len(levels)) for name, own in more.items()}),
         _by_part(groups, levels, {suffix: all_[len(rows) :] for suffix, all_ in figures.items()}),
         _by_level(levels, benefit),
+        factors,
         notes,
     )
+
+
+def _warn_of_unfiltered(outlook: Outlook) -> None:
+    window = outlook.window
+    is_unfiltered = ~outlook.factor_view.is_filtered & (window.is_price | window.moves.any(axis=1))
+    if is_unfiltered.any():
+        warn(
+            f"The model cannot filter {window.named(np.flatnonzero(is_unfiltered))}. Their past "
+            "returns count as they stand, and they may have no stand-alone risk."
+        )
+
+
+def _descriptions(today: Snapshot, outlook: Outlook) -> dict[str, Any]:
+    """Return each position's value and, unless all are shares, what else there is to say of it."""
+    marks, rows = today.valued.marks, today.positions.rows
+    found: dict[str, Any] = {"value": today.by_row(marks.values)}
+    types = rows.reindex(columns=["type"]).iloc[:, 0].astype(object).fillna("share").astype(str)
+    if (types != "share").any():
+        figures = {"notional": marks.notionals, "carry": outlook.carry, **marks.sensitivities()}
+        found |= {"type": types} | {name: today.by_row(own) for name, own in figures.items()}
+    return found
+
+
+def _by_kind_of_factor(
+    outlook: Outlook, quantities: Floats, scenarios: PnL, levels: Floats, totals: Floats
+) -> pd.DataFrame:
+    """Split the total by repricing with one kind of factor moved at a time."""
+    kinds: dict[str, list[int]] = {}
+    for row, (kind, name, _) in enumerate(outlook.window.factors):
+        label = {PRICE: "prices", IMPLIED: IMPLIED}.get(kind, f"{kind}:{name}")
+        kinds.setdefault(label, []).append(row)
+    names = sorted(kinds, key=lambda label: (label != "prices", not label.startswith(FX), label))
+    whole, carry = scenarios.of(quantities), quantities @ outlook.carry
+    pnl = [whole] if len(names) == 1 else []
+    if len(names) > 1:
+        pnl = [outlook.scenarios(quantities, np.array(kinds[n])).of(quantities) for n in names]
+        names, pnl = [*names, CROSS_EFFECTS], [*pnl, whole - sum(pnl)]
+    if carry or not names:
+        names, pnl = [*names, CARRY], [*pnl, np.zeros(len(whole))]
+    ones, carries = np.ones(len(names)), carry * (np.array(names) == CARRY)
+    parts = _split_of(
+        PnL(np.array(pnl), np.arange(len(names)), ones), ones, carries, levels, totals
+    )
+    figures = {"": parts, "_share": _shares(parts, totals)}
+    return _by_part(pd.DataFrame({"factor": names}), levels, figures)
+
+
+def _shares(parts: Floats, totals: Floats) -> Floats:
+    return parts / np.where(np.isfinite(totals) & (totals != 0), totals, np.nan)
+
+
+def _split_of(
+    pnl: PnL, quantities: Floats, carry: Floats, levels: Floats, totals: Floats
+) -> Floats:
+    """Return the risk of a quantity of one of each part, by level and measure."""
+    per_unit = np.empty((len(quantities), *totals.shape))
+    for (level, measure), amount in np.ndenumerate(totals + quantities @ carry):
+        weights = _WEIGHTS[MEASURES[measure]](pnl.rows.shape[1], float(levels[level]))
+        per_unit[:, level, measure] = _per_unit(pnl, quantities, weights, float(amount)) - carry
+    return per_unit
 
 
 def _per_unit(pnl: PnL, quantities: Floats, by_rank: Floats, total: float) -> Floats:
@@ -161,7 +236,7 @@ def _groups(rows: pd.DataFrame, groupings: list[str]) -> tuple[pd.DataFrame, spa
 def _by_part(labels: pd.DataFrame, levels: Floats, figures: dict[str, Floats]) -> pd.DataFrame:
     """Return a row for each level and part. ``figures`` goes by the endings of the columns."""
     table = pd.concat([labels] * len(levels), ignore_index=True)
-    table.insert(list(table).index("position"), "level", np.repeat(levels, len(labels)))
+    table.insert([*table, "position"].index("position"), "level", np.repeat(levels, len(labels)))
     columns = {
         measure + suffix: values[:, :, place].T.ravel()
         for suffix, values in figures.items()

@@ -1,20 +1,27 @@
 """Checked positions: their rows by date, those of one date, and those valued at one close."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools, Floats, Ints
 from riskfixk.books.revaluation import Contracts, Marks
-from riskfixk.errors import RiskfixkError
+from riskfixk.errors import RiskfixkError, warn
 from riskfixk.instruments import INSTRUMENTS
-from riskfixk.instruments.base import Term
+from riskfixk.instruments.base import NO_DATE, Terms
+from riskfixk.market.calendar import rows_in_a_year
+from riskfixk.market.data import MarketData
 from riskfixk.market.factors import History, Shift
+
+OWN_FIGURES = ("own_price", "own_value")  # what a row says it is worth: see `books.own_prices`
+BOOKS_CURRENCY = "book"  # under ``value_currency``, where a value is not in the row's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,33 +53,61 @@ class Holding:
     contract_of: Ints
     amounts: Floats
     in_money: Bools  # an amount of money stays the same from close to close, as if rebalanced
+    in_own_currency: Bools  # of such money; otherwise it is in the book's
     rows: Ints
+
+    @cached_property
+    def expiries(self) -> NDArray[np.datetime64]:
+        """Each row's expiry, or NaT."""
+        expiries = self.contracts.terms.get("expiry", np.full(len(self.contracts), NO_DATE))
+        return expiries[self.contract_of]
+
+    def after(self, close: pd.Timestamp | None) -> "Holding":
+        """Return the rows that have not expired by a close. The others have been settled."""
+        if close is None or (kept := ~(self.expiries <= np.datetime64(close, "D"))).all():
+            return self
+        held, contract_of = np.unique(self.contract_of[kept], return_inverse=True)
+        sizes = self.amounts[kept], self.in_money[kept], self.in_own_currency[kept]
+        return Holding(self.contracts.take(held), contract_of, *sizes, self.rows[kept])
 
     def at(self, history: History, day: int, *, strict: bool = True) -> Valued:
         """Value the rows at a day's close. Unless ``strict``, one without a price counts as 0."""
-        levels, date = history.levels_on(day), history.date_of(day)
+        contracts, levels, date = self.contracts, history.levels_on(day), history.date_of(day)
         is_known = np.isfinite(levels) & ((levels > 0) | (history.shifts == Shift.ABSOLUTE))
-        marks = Marks(self.contracts, np.where(is_known, levels, 1.0), history.shifts, date)
-        lots = np.divide(
-            self.amounts,
-            marks.values[self.contract_of],
-            out=self.amounts.copy(),
-            where=self.in_money,
-        )
-        # Money in a share needs only its returns.
-        needs_levels = ~self.in_money | (self.contracts.plain[self.contract_of] < 0)
-        if needs_levels.any() and not is_known.all():
-            unpriced = needs_levels & (self.contracts.uses @ ~is_known > 0)[self.contract_of]
-            if strict and unpriced.any():
-                assets = self.contracts.terms["asset"][self.contract_of[unpriced]]
-                names = dict.fromkeys(map(quoted, assets))
-                when = "" if date is None else f" on {date_label(date)}"
-                raise RiskfixkError(
-                    f"The quantities of {listed(names, len(names))} have no recent positive price"
-                    f"{when}. Update the prices, or give the positions in money."
-                )
-            lots[unpriced] = 0.0
+        levels = np.where(is_known, levels, np.where(history.is_price, 1.0, 0.01))
+        marks = Marks(contracts, levels, history.shifts, date, rows_in_a_year(history.dates))
+        lots = self.amounts.copy()
+        if self.in_money.any():
+            worth, rates = marks.values, np.ones(len(contracts))
+            if not contracts.all_plain:
+                worth = np.where(contracts.marked("sized_by_notional"), marks.exposures, worth)
+                rates = marks.quotes.rate(contracts.terms["currency"])[:, 0] / contracts.minor_units
+            lots[self.in_own_currency] *= rates[self.contract_of[self.in_own_currency]]
+            lots[self.in_money] /= worth[self.contract_of[self.in_money]]
+        if not is_known.all() and not (contracts.all_plain and self.in_money.all()):
+            lots[self._unpriced(~is_known, history, date, strict)] = 0.0
         return Valued(marks, self.contract_of, lots, self.rows)
+
+    def _unpriced(
+        self, is_unknown: Bools, history: History, date: pd.Timestamp | None, strict: bool
+    ) -> Bools:
+        """Mark the rows that lack a level. Money in a share needs only its returns."""
+        contracts, own = self.contracts, self.contract_of
+        lacks_other = (contracts.uses @ (is_unknown & ~history.is_price) > 0)[own]
+        lacks_price = (contracts.uses @ (is_unknown & history.is_price) > 0)[own]
+        lacks_price &= ~(self.in_money & contracts.marked("proportional")[own])
+        when = "" if date is None else f" on {date_label(date)}"
+        if strict and lacks_price.any():
+            names = dict.fromkeys(map(quoted, contracts.terms["asset"][own[lacks_price]]))
+            raise RiskfixkError(
+                f"The quantities of {listed(names, len(names))} have no recent positive price"
+                f"{when}. Update the prices, or give the positions in money."
+            )
+        if strict and lacks_other.any():
+            rows = contracts.used[(is_unknown & ~history.is_price)[contracts.used]]
+            raise RiskfixkError(f"There is no recent quote of {history.named(rows)}{when}: add it.")
+        unpriced: Bools = lacks_price | lacks_other
+        return unpriced
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +118,17 @@ class Positions:
     """
 
     rows: pd.DataFrame
+    data: MarketData
     groupings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, groupings: tuple[str, ...] = ()) -> "Positions":
+    def of(
+        cls, rows: pd.DataFrame, data: MarketData, groupings: tuple[str, ...] = ()
+    ) -> "Positions":
         first = [name for name in ("date", "asset", *groupings) if name in rows]
         order = [*first, *rows.columns.drop(first)]
-        return cls(
-            rows[order].reset_index(drop=True).sort_values(order, ignore_index=True), groupings
-        )
+        rows = rows[order].reset_index(drop=True).sort_values(order, ignore_index=True)
+        return cls(rows, data, groupings)
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:
@@ -102,7 +139,12 @@ class Positions:
     def contracts(self) -> Contracts:
         """Those of the rows that are not zero."""
         firsts = np.unique(self._contract_of, return_index=True)[1]
-        return Contracts.of({name: values[firsts] for name, values in self._terms.items()})
+        return Contracts.of({name: own[firsts] for name, own in self._terms.items()}, self.data)
+
+    @cached_property
+    def history(self) -> History:
+        """That of the factors which the contracts need, on all the days of the data."""
+        return self.data.history(self.contracts.factors)
 
     def date_in_force(self, as_of: pd.Timestamp | None) -> pd.Timestamp:
         """Return the last date of the positions up to ``as_of``, or the last of all."""
@@ -119,28 +161,41 @@ class Positions:
         if "date" not in self.rows:
             return self
         rows = self.rows[self.rows["date"] == self.date_in_force(as_of)]
-        return Positions(rows.reset_index(drop=True), self.groupings)
+        return replace(self, rows=rows.reset_index(drop=True))
 
     def undated(self) -> "Positions":
-        return Positions(self.rows.drop(columns="date", errors="ignore"), self.groupings)
+        return replace(self, rows=self.rows.drop(columns="date", errors="ignore"))
 
     def plus(self, trade: "Positions") -> "Positions":
         """Return the rows of one date with those of a trade."""
-        return Positions.of(pd.concat([self.undated().rows, trade.undated().rows]), self.groupings)
+        rows = pd.concat([self.undated().rows, trade.undated().rows])
+        return Positions.of(rows, self.data, self.groupings)
+
+    def settled(self, close: pd.Timestamp | None) -> "Positions":
+        """Return the rows of one date, with nothing left in those that have expired by a close."""
+        holding = next(self.holdings())
+        expired = np.setdiff1d(holding.rows, holding.after(close).rows)
+        if not len(expired):
+            return self
+        warn(settled_sentence(self.rows["asset"].iloc[expired]))
+        quantities = np.where(self._amounts[1], np.nan, self._amounts[0])
+        quantities[expired] = 0.0
+        return replace(self, rows=self.rows.assign(quantity=quantities))
 
     def holdings(self) -> Iterator[Holding]:
         """Yield the holding of each date, or the only one."""
         starts = self.rows["date"].searchsorted(self.dates) if len(self.dates) else [0]
         amounts, in_money = self._amounts
+        in_own = in_money & (_filled(self.rows, "value_currency", "") != BOOKS_CURRENCY)
         for first, stop in pairwise(self._held.searchsorted([*starts, len(self.rows)])):
             rows = self._held[first:stop]
             held, contract_of = np.unique(self._contract_of[first:stop], return_inverse=True)
-            contracts = self.contracts.take(held)
-            yield Holding(contracts, contract_of, amounts[rows], in_money[rows], rows)
+            sizes = amounts[rows], in_money[rows], in_own[rows]
+            yield Holding(self.contracts.take(held), contract_of, *sizes, rows)
 
     @cached_property
     def _amounts(self) -> tuple[Floats, Bools]:
-        quantity, value = self.rows.reindex(columns=["quantity", "value"]).to_numpy(float).T
+        quantity, value = (_filled(self.rows, name, np.nan) for name in ("quantity", "value"))
         return np.where(np.isnan(quantity), value, quantity), np.isnan(quantity)
 
     @cached_property
@@ -148,28 +203,44 @@ class Positions:
         return np.flatnonzero(self._amounts[0])
 
     @cached_property
-    def _terms(self) -> dict[str, np.ndarray]:
-        """Each held row's terms, with the defaults of those that it does not give."""
-        rows = self.rows.iloc[self._held]
-        terms = {"asset": rows["asset"].to_numpy(object)}
-        terms["type"] = _filled(rows, "type", "share")
-        terms["underlying"] = _filled(rows, "underlying", terms["asset"])
-        wanted: dict[str, Term] = {}
-        for name in set(terms["type"]):
-            wanted |= INSTRUMENTS[name].terms
-        return terms | {name: _filled(rows, name, term.default) for name, term in wanted.items()}
+    def _terms(self) -> Terms:
+        return terms_of(self.rows.iloc[self._held], self.data)
 
     @cached_property
     def _contract_of(self) -> Ints:
         """Rows with the same terms hold the same contract, whatever they are called."""
-        key = pd.DataFrame(self._terms).drop(columns="asset")
-        return key.groupby(sorted(key.columns), dropna=False).ngroup().to_numpy(np.int64)
+        key = pd.DataFrame(dict(self._terms)).drop(columns="asset")
+        return np.asarray(key.groupby(list(key.columns), dropna=False).ngroup(), dtype=np.int64)
 
 
-def _filled(rows: pd.DataFrame, name: str, default: object) -> np.ndarray:
+def terms_of(rows: pd.DataFrame, data: MarketData) -> Terms:
+    """Return each row's terms, with its instrument's defaults for those that it does not give."""
+    terms = {"asset": rows["asset"].to_numpy(object), "type": _filled(rows, "type", "share")}
+    terms["underlying"] = _filled(rows, "underlying", terms["asset"])
+    terms["currency"] = _filled(rows, "currency", data.currency or "")
+    is_priced = pd.Index(terms["underlying"], dtype=object).isin(data.assets)
+    terms["has_prices"] = _filled(rows, "has_prices", is_priced)
+    for name in sorted(set(terms["type"]) & INSTRUMENTS.keys()):
+        instrument, own = INSTRUMENTS[name], terms["type"] == name
+        defaults = {column: term.default for column, term in instrument.terms.items()}
+        if instrument.fit:
+            defaults |= dict.fromkeys(OWN_FIGURES, np.nan)
+        for column, default in defaults.items():
+            if isinstance(default, str) and not default:  # it stands for the book's currency
+                default = data.currency or ""
+            others = terms.get(column, _filled(rows[[]], column, default))
+            terms[column] = np.where(own, _filled(rows, column, default), others)
+    return terms
+
+
+def settled_sentence(assets: Iterable[str]) -> str:
+    names = listed(dict.fromkeys(map(quoted, assets)))
+    return f"These contracts have expired, and from then on count as settled: {names}."
+
+
+def _filled(rows: pd.DataFrame, name: str, default: Any) -> NDArray[Any]:
     kind = np.asarray(default).dtype
     filled = np.full(len(rows), default, dtype=object if kind.kind == "U" else kind)
-    if name in rows:
-        is_given = rows[name].notna().to_numpy()
-        filled[is_given] = rows[name][is_given].to_numpy(filled.dtype)
+    if name in rows and (is_given := rows[name].notna().to_numpy()).any():
+        filled[is_given] = rows[name][is_given].to_numpy().astype(filled.dtype)
     return filled

@@ -19,6 +19,8 @@ from riskfixk.books.total import BookModel
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import period_of
 from riskfixk.forecasting import Options
+from riskfixk.market.calendar import CALENDAR_YEAR, TRADING_YEAR, rows_in_a_year
+from riskfixk.market.factors import calendar_days
 from riskfixk.validation.basel import BASEL_LEVEL
 
 WITHIN, BREACH, UNKNOWN = "within", "breach", "unknown"
@@ -149,10 +151,13 @@ def check_rules_apply(limits: Sequence[Limit], history: "pd.Index[Any]") -> None
                 f"The {rule.title} limit is set on {rule.horizon} days, and these returns are not "
                 "daily. Pass daily prices, or set a limit of your own."
             )
-        if len(history) < rule.history:
+        years = len(history) / rows_in_a_year(calendar_days(history))
+        if years < rule.history / TRADING_YEAR:
             warn(
-                f"{rule.title} asks for about {rule.history} days of history, and the model uses "
-                f"{len(history)}. Set " + option("window", rule.history) + " or more."
+                f"{rule.title} asks for about {rule.history} business days of history, and the "
+                f"model uses {years * TRADING_YEAR:.0f}. Set "
+                + option("window", math.ceil(len(history) * rule.history / TRADING_YEAR / years))
+                + " or more."
             )
 
 
@@ -166,14 +171,21 @@ def limits_table(
     """Return a row for each limit. One whose risk could not be forecast is never "within"."""
 
     @cache
-    def forecast(book: Snapshot, level: float, horizon: int) -> "pd.Series[Any]":
+    def forecast(book: Snapshot, level: float, horizon: int, by_rule: bool) -> "pd.Series[Any]":
+        if by_rule and book.valued.marks.rows_in_a_year == CALENDAR_YEAR:
+            horizon = round(horizon * 7 / 5)  # a rule counts business days
         return book.total(model.changed(levels=level, horizon=horizon).first_only()).iloc[0]
 
     rows = []
     for limit in limits:
-        risk, allowed = forecast(today, limit.level, limit.horizon)[limit.measure], limit.bound
+        risk, allowed = (
+            forecast(today, limit.level, limit.horizon, bool(limit.rule))[limit.measure],
+            limit.bound,
+        )
         if limit.basis == "reference":
-            allowed *= forecast(reference, limit.level, limit.horizon)[limit.measure]
+            allowed *= forecast(reference, limit.level, limit.horizon, bool(limit.rule))[
+                limit.measure
+            ]
         elif limit.basis == "net asset value":
             assert nav is not None
             allowed *= nav

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,14 +15,23 @@ if TYPE_CHECKING:
 
     from riskfixk.validation import Backtest
 
-TABLES = ("total", "contributions", "groups", "diversification", "trade", "stress", "limits")
+TABLES = (
+    "total",
+    "contributions",
+    "groups",
+    "diversification",
+    "trade",
+    "stress",
+    "limits",
+    "factors",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Book:
     """A book's risk, where it comes from, and what stress would do. `riskfixk.book` makes one.
 
-    Amounts are in the money of the positions, and a loss is positive. With several models or
+    Amounts are in the book's currency, and a loss is positive. With several models or
     methods, ``total`` has them all and the other tables follow the first.
 
     Attributes
@@ -33,7 +42,11 @@ class Book:
         A row for each level and position: ``asset, level, position``, then ``VaR`` and ``ES``,
         which add up to the total. For each of the two there follow ``_share`` of the total,
         ``_standalone`` for the position held alone, ``_closing``, the change in the total if it
-        were closed, and ``_marginal`` for each unit of money held. Then come its groups.
+        were closed, and ``_marginal`` for each unit of money held. Then come its groups and its
+        market ``value``. ``position`` is the money at risk: a value, a notional, or for an option
+        delta times the underlying. Beside other instruments than shares there follow ``type``,
+        ``notional`` and ``carry``, and where they apply ``delta`` in units of the underlying,
+        ``vega`` for one point of volatility, and ``pv01``, the gain if all yields rise by 0.01%.
     groups : DataFrame
         The same for each ``grouping`` and ``group``, with the ``gross`` position and no marginals.
     diversification : DataFrame
@@ -48,6 +61,18 @@ class Book:
     limits : DataFrame
         A row for each limit: the ``risk``, the most ``allowed``, their ratio ``usage``, and the
         ``result``, which is "within", "breach" or "unknown".
+    factors : DataFrame
+        For each level, the part of VaR and ES that comes from each ``factor``: "prices", each
+        currency, each curve, "implied", "cross effects" and "carry". They add up to the total.
+    currency : str or None
+        The book's currency, if it is known.
+    scenarios : {"joined", "blend"}
+        Which total was made.
+    carry : float
+        What the book gains over the horizon if only time passes. The total allows for it.
+    lag_factor : float
+        By which the figures over several days were multiplied, for markets that close at different
+        hours. It is 1 where no lag was found.
     nav : float or None
         The net asset value, if it was given.
     notes : tuple of str
@@ -77,6 +102,11 @@ class Book:
     warnings: tuple[str, ...]
     positions_change: bool
     _past_forecasts: Callable[..., pd.DataFrame]
+    factors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    currency: str | None = None
+    scenarios: str = "joined"
+    carry: float = 0.0
+    lag_factor: float = 1.0
 
     @property
     def settings(self) -> schema.Settings:
@@ -94,7 +124,8 @@ class Book:
         """Forecast this book's past days with the same model, and test the forecasts.
 
         Positions with several dates are taken as they were held at each previous close. Otherwise
-        today's positions are held throughout. The outcomes are hypothetical P&L: what those
+        today's positions are held throughout, at today's prices and times to expiry.
+        The outcomes are hypothetical P&L: what those
         positions would have made with no trading and no fees.
 
         Parameters

@@ -12,9 +12,9 @@ from riskfixk._text import counted
 from riskfixk._types import OK
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.errors import warn
+from riskfixk.files import period_of
 from riskfixk.market.calendar import rows_in_a_year
-from riskfixk.market.factors import NAME_A_PROXY
-from riskfixk.scenarios.episodes import Episode, why_not_covered
+from riskfixk.scenarios.episodes import Episode, rows_of, why_not_covered
 from riskfixk.scenarios.historical import Scenarios, held_for, so_far
 from riskfixk.tails.base import Samples
 from riskfixk.tails.query import make_query
@@ -22,11 +22,14 @@ from riskfixk.tails.registry import point_method
 
 WORST_YEAR = "worst 12 months"
 NOT_COVERED = "not covered"
+TOO_COARSE = "the rows reach beyond it"
 
 COLUMNS = (
     *("scenario", "level", "start", "end", "VaR", "ES"),
     *("loss", "deepest_loss", "worst_day", "worst_day_loss", "worst_position", "status"),
 )
+
+_FEWEST_ROWS = 10  # in a year, for a quantile of them
 
 
 def stress_table(
@@ -50,14 +53,18 @@ def _worst_years(
     today: Snapshot, levels: Sequence[float], horizon: int
 ) -> tuple[list[dict[str, Any]], list[str]]:
     history = today.history
-    start, year = int(history.firsts.max()), rows_in_a_year(history.dates)
+    firsts, year = history.first_moves, rows_in_a_year(history.dates)
+    start = int(firsts.max(initial=0))
     shared = len(history.index) - start
-    if len(young := np.flatnonzero(history.firsts > max(year // 10, 1))):
+    if len(young := np.flatnonzero(firsts > max(year // 10, 1))):
         warn(
             f"The stress tests and the backtest leave out the first {counted(start, 'day')} of "
-            f"the history, which {history.named(young, 'from', history.firsts)} cannot fill. To "
-            "use them, let an older asset stand in with " + NAME_A_PROXY + "."
+            f"the history, which {history.named(young, 'from', firsts)} cannot fill. "
+            + history.way_out(young, "To use them, add the missing prices", 0)
         )
+    if year < _FEWEST_ROWS:
+        why = Message(f"Stressed VaR and ES need more than the {year} rows that a year has here.")
+        return [{"scenario": WORST_YEAR, "level": x, "status": NOT_COVERED} for x in levels], [why]
     if shared < year + horizon - 1:
         why = Message(
             f"Stressed VaR and ES need {year + horizon - 1:,} returns that all positions share, "
@@ -66,7 +73,9 @@ def _worst_years(
         return [{"scenario": WORST_YEAR, "level": x, "status": NOT_COVERED} for x in levels], [why]
 
     changes = held_for(history.moves[:, start:], history.shifts, horizon)
-    losses = -today.revalue(Scenarios(changes)).of(today.quantities)
+    losses = -today.revalue(Scenarios(changes, today.valued.marks.ahead(horizon))).of(
+        today.quantities
+    )
     days = history.dates
     ends = (history.index if days is None else days)[start + horizon - 1 :]
     years, historical = Samples(sliding_window_view(losses, year), year), point_method("empirical")
@@ -83,10 +92,10 @@ def _worst_years(
 
 
 def _replay(today: Snapshot, episode: Episode) -> dict[str, Any]:
-    """Buy today's positions at the close before the episode, and hold them to its end."""
+    """Reprice today's positions under all the moves since the close before the episode."""
     history, days = today.history, today.history.dates
     assert days is not None
-    inside = (days >= episode.first) & (days <= episode.last)
+    inside = rows_of(episode, days)
     pnl = today.revalue(Scenarios(so_far(history.moves[:, inside], history.shifts)))
     losses, own_losses = 0.0 - pnl.of(today.quantities), -today.quantities * pnl.each(-1)
     daily = np.diff(losses, prepend=0.0)
@@ -96,5 +105,5 @@ def _replay(today: Snapshot, episode: Episode) -> dict[str, Any]:
         "worst_day": days[inside][int(daily.argmax())],
         "worst_day_loss": daily.max(),
         "worst_position": today.valued.marks.contracts.terms["asset"][own_losses.argmax()],
-        "status": OK,
+        "status": OK if period_of(days) in ("day", "intraday") else TOO_COARSE,
     }

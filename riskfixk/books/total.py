@@ -1,19 +1,21 @@
-"""The VaR and ES of a book, or of many books at once, from their P&L in scenarios."""
+"""The VaR and ES of books, from their P&L in scenarios.
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+The book view forecasts the P&L that a book would have had on each past day, as one series. The
+factor view reprices it under each factor's own filtered changes. "joined" is the book view, and
+"blend" fits the tail to the mean of both.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from riskfixk import schema
 from riskfixk._messages import option
-from riskfixk._types import OK, Bools, Floats
-from riskfixk.books.revaluation import Marks, PnL, revalue
+from riskfixk._types import OK, Bools, Floats, Ints
+from riskfixk.books.several_days import leg_by_leg
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.forecasting import (
     TOMORROW,
@@ -21,39 +23,58 @@ from riskfixk.forecasting import (
     Panel,
     Period,
     StatusCount,
+    filter_latest,
     forecast_panel,
+    read_panel,
     sum_up_statuses,
 )
 from riskfixk.market.factors import History
-from riskfixk.scenarios.historical import Scenarios, filtered
+from riskfixk.tails.registry import point_method
 
 BOOK = "book"  # in the asset column
 MEASURES = ("VaR", "ES")
+JOINED, BLEND = "joined", "blend"
 BOOKS_AT_ONCE = 500  # bounds the memory, and still fills the batches of `forecast`
 
 _ROUNDING = 1e-10  # of the positions' own moves: a P&L below this is a perfect hedge's
 _LEAST_NET_SHARE = 1e-3  # of the gross: at this, compounding is as good as adding
-_SAMPLED_DAYS = 64  # enough to tell the size of a position's moves
 
 
 @dataclass(frozen=True)
 class Books:
-    """Some books, with a row for each."""
+    """Some books, with a row for each. Their P&L leaves out the carry."""
 
     pnl: Floats  # on each past day, unfiltered
-    net: Floats
+    net: Floats  # the money that compounds
     gross: Floats
     reach: Floats  # the P&L if all positions had a large move at once
+    carry: Floats  # over the horizon
+    # The P&L to fit the tail to, if not the book view's, and whether it spans the whole horizon.
+    scenarios: Floats | None = None
+    spans_horizon: bool = False
+    # For several days: see `books.several_days`.
+    lag: Floats | None = None
+    legs: Floats | None = None
+    leg_shares: Floats | None = None
+    variance: Floats | None = None
 
     @classmethod
     def stacked(cls, parts: Sequence["Books"]) -> "Books":
-        names = (field.name for field in fields(cls))
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        """Join books of one kind. A shorter row of scenarios starts with NaN."""
+        columns: dict[str, Any] = {}
+        for name, first in vars(parts[0]).items():
+            if isinstance(first, np.ndarray):
+                own = [getattr(part, name) for part in parts]
+                if name == "scenarios":
+                    most = max(rows.shape[1] for rows in own)
+                    own = [np.hstack([np.full((1, most - r.shape[1]), np.nan), r]) for r in own]
+                columns[name] = np.concatenate(own)
+        return replace(parts[0], **columns)
 
     @property
     def riskless(self) -> Bools:
         """Which books' P&L is nothing but rounding."""
-        return np.nanmax(np.abs(self.pnl), axis=-1) <= _ROUNDING * self.reach  # type: ignore[no-any-return]
+        return np.asarray(np.nanmax(np.abs(self.pnl), axis=-1) <= _ROUNDING * self.reach)
 
     def capital(self) -> Floats:
         """Return the amounts on which the P&L compounds, negative for a book that is net short.
@@ -72,21 +93,9 @@ class BookModel:
 
     options: Options
     kind: str  # of the data
-
-    @classmethod
-    def of(cls, options: Options, kind: str) -> "BookModel":
-        """Refuse the options that a book cannot follow."""
-        if options.side == "short":
-            raise RiskfixkError(
-                option("side") + " does not apply to a book: give a short a negative position."
-            )
-        if any(covariate.required for covariate in options.covariates.values()):
-            raise RiskfixkError(
-                "The highs and lows of the assets do not give those of a book: use "
-                + option("volatility", "robust")
-                + "."
-            )
-        return cls(replace(options, kind="pnl" if kind == "pnl" else "returns"), kind)
+    blend: bool = False
+    covariates: Mapping[str, Any] = field(default_factory=dict)  # as given, for the assets
+    recorded: Mapping[str, Any] = field(default_factory=dict)  # the book's own settings
 
     def changed(self, **options: Any) -> "BookModel":
         return replace(self, options=self.options.changed(**options))
@@ -95,13 +104,27 @@ class BookModel:
         """Return the first model and method alone, without intervals."""
         return replace(self, options=self.options.first_only())
 
+    @property
+    def plain_options(self) -> Options:
+        """The options for a series that has no covariates, as the P&L and a yield have none."""
+        if any(covariate.required for covariate in self.options.covariates.values()):
+            return replace(self.options, volatility=(schema.RECOMMENDED["volatility"],))
+        return self.options
+
     def first_used(self, shared_from: int, day: int) -> int:
         """Return the day from which the P&L must be passed, to forecast this one."""
         return shared_from if self.options.days_used is None else day - self.options.days_used
 
-    def window(self, history: History) -> History:
-        """Return the days that tomorrow's forecast needs."""
-        return history.since(self.first_used(history.firsts.max(initial=0), len(history.index)))
+    def aligned_covariates(self, history: History) -> Mapping[str, Floats]:
+        """Return the covariates on the history's days, with a row for each of its prices."""
+        if not self.covariates or not history.is_price.any():
+            return {}
+        names = [factor.name for factor in history.factors[: history.is_price.sum()]]
+        frame = pd.DataFrame(history.changes[: len(names)].T, history.index, names)
+        panel = read_panel(frame, self.options, self.covariates)
+        for message in panel.warnings:
+            warn(message)
+        return panel.covariates
 
     def forecast(
         self, books: Books, index: "pd.Index[Any]", period: Period = TOMORROW
@@ -110,111 +133,170 @@ class BookModel:
 
         The column ``asset`` holds each book's number.
         """
-        riskless = books.riskless
-        capital = np.ones(len(riskless)) if self.kind == "pnl" else books.capital()
-        capital[riskless] = 1
+        options = self.plain_options
+        if books.spans_horizon:  # the book view then gives only the width of the intervals
+            options = options.changed(scaling="root-time", paths=None, seed=0, drift=False)
+        table, said = self._book_view(books, index, period, options)
+        if books.scenarios is not None:
+            fitted = self._fitted_to_scenarios(books, table, period)
+            if options.horizon > 1 and not books.spans_horizon:
+                one_day = options.changed(horizon=1, confidence=None)
+                before = self._book_view(books, index, period, one_day)[0]
+                _move_to(table, {name: _in_step(table, before, fitted, name) for name in MEASURES})
+            else:
+                _move_to(table, {name: fitted[name].to_numpy() for name in MEASURES})
+                table[["k", "tail_shape"]] = fitted[["k", "tail_shape"]]
+            table["tail_probability"] = fitted["tail_probability"]
+            table["status"] = _both_statuses(table["status"], fitted["status"])
+        which = table["asset"].to_numpy()
+        if books.lag is not None:
+            self._correct_several_days(table, books, which)
+        if books.carry.any():
+            losses = table.columns.intersection([*MEASURES, *schema.INTERVAL_COLUMNS])
+            table[losses] = table[losses].to_numpy() - books.carry[which, None]
+            table["mu"] += books.carry[which] / options.horizon
+        if options is not self.options:
+            self.options.settings().attach(table)
+        return stacked([table], side="long", kind=self.kind, **self.recorded), said
+
+    def rescaled(self, books: Books) -> tuple[Floats, Floats]:
+        """Return each book's mean, and its past P&L at tomorrow's volatility: the book view."""
+        options, capital = self.plain_options, self._capital(books)
+        rescaled = books.pnl[:, -options.residual_count(books.pnl.shape[1]) :].copy()
+        means = rescaled.mean(axis=1)
+        for side, chosen in _sides(capital):
+            found = filter_latest(
+                books.pnl[chosen] / capital[chosen, None], replace(options, side=side)
+            )
+            rows, size = chosen[~np.isnan(found.sigma)], np.abs(capital[chosen, None])
+            own = size * (found.mu[:, None] + found.sigma[:, None] * found.residuals)
+            rescaled[rows] = own[~np.isnan(found.sigma)]
+            means[rows] = (size[:, 0] * found.mu)[~np.isnan(found.sigma)]
+        return means, rescaled
+
+    def _capital(self, books: Books) -> Floats:
+        capital = np.ones(len(books.pnl)) if self.options.kind == "pnl" else books.capital()
+        return np.where(books.riskless, 1.0, capital)
+
+    def _book_view(
+        self, books: Books, index: "pd.Index[Any]", period: Period, options: Options
+    ) -> tuple[pd.DataFrame, list[str]]:
+        riskless, capital = books.riskless, self._capital(books)
         returns = books.pnl / capital[:, None]
         # Noise holds the place of a book without risk, so that it gets its rows like any other.
         returns[riskless] = np.random.default_rng(0).normal(0, 0.01, len(index))
-
         tables, said = [], []
-        for side, chosen in (("long", capital > 0), ("short", capital < 0)):
-            if chosen.any():
-                names = [BOOK] if len(chosen) == 1 else list(map(str, np.flatnonzero(chosen)))
-                panel = Panel(returns[chosen], index, names)
-                table, messages = forecast_panel(panel, replace(self.options, side=side), period)
-                tables.append(
-                    table.assign(asset=0 if names == [BOOK] else table["asset"].astype(int))
-                )
-                said += [message for message in messages if not isinstance(message, StatusCount)]
-        table = stacked(tables, side="long", kind=self.kind)
+        for side, chosen in _sides(capital):
+            names = pd.Index([BOOK] if len(capital) == 1 else chosen.astype(str))
+            panel = Panel(returns[chosen], index, names)
+            table, messages = forecast_panel(panel, replace(options, side=side), period)
+            tables.append(table.assign(asset=chosen[names.get_indexer(pd.Index(table["asset"]))]))
+            said += [message for message in messages if not isinstance(message, StatusCount)]
+        table = stacked(tables)
 
         which = table["asset"].to_numpy()
         flat, scale = riskless[which], np.abs(capital)[which]
-        for name in schema.AMOUNTS:
-            if name in table:
-                table[name] = np.where(
-                    flat & (name != "realized"), 0, table[name].to_numpy() * scale
-                )
+        for name in table.columns.intersection(list(schema.AMOUNTS)):
+            table[name] = np.where(flat & (name != "realized"), 0, table[name].to_numpy() * scale)
         if flat.any():
             table.loc[flat, ["k", "tail_shape"]] = np.nan
             table.loc[flat, "status"] = OK
         return table, said
 
-
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """What some contracts may gain after one close, and so the risk of any book of them."""
-
-    marks: Marks
-    window: History
-    model: BookModel
-
-    @cached_property
-    def past(self) -> PnL:
-        """The contracts' P&L under each past day's changes, as they were."""
-        return revalue(self.marks, Scenarios(self.window.moves))
-
-    @cached_property
-    def filtered(self) -> PnL:
-        """The same with each factor's changes at its own volatility of tomorrow."""
-        changes, is_filtered = filtered(self.window.moves, self.model.options)
-        if not is_filtered.all():
-            warn(
-                f"The model cannot filter {self.window.named(np.flatnonzero(~is_filtered))}. Their "
-                "past returns count as they stand, and they may have no stand-alone risk."
+    def _fitted_to_scenarios(
+        self, books: Books, table: pd.DataFrame, period: Period
+    ) -> pd.DataFrame:
+        """Apply the tail methods to the scenarios as they stand, in the rows of the table."""
+        assert books.scenarios is not None
+        given, pnl = self.options, books.scenarios
+        if len(given.volatility) > 1:
+            raise RiskfixkError(
+                "A blend, or a book of options over several days, takes one "
+                + option("volatility")
+                + " at a time."
             )
-        return revalue(self.marks, Scenarios(changes))
-
-    def total(self, quantities: Floats) -> pd.DataFrame:
-        """Return the forecast table of one book."""
-        table, said = self.model.forecast(self.books(quantities), self.window.index)
-        table["asset"] = BOOK
-        warn_of_table(table, said)
-        return table
-
-    def figures(self, quantities: Floats, changes: sparse.csr_array | None = None) -> Floats:
-        """Return VaR and ES by book and level: NaN for a book that cannot be forecast.
-
-        The books hold ``quantities`` plus each row of ``changes``, or those alone.
-        """
-        levels = pd.Index(self.model.options.levels)
-        count = 1 if changes is None else changes.shape[0]
-        figures = np.full((count, len(levels), len(MEASURES)), np.nan)
-        for start in range(0, count, BOOKS_AT_ONCE):
-            block = None if changes is None else changes[start : start + BOOKS_AT_ONCE]
-            books = self.books(quantities, block)
-            with suppress(RiskfixkError):  # not one of them can
-                table, _ = self.model.forecast(books, pd.RangeIndex(books.pnl.shape[1]))
-                at = start + table["asset"].to_numpy(), levels.get_indexer(pd.Index(table["level"]))
-                figures[at] = table[list(MEASURES)]
-        return figures
-
-    def books(self, quantities: Floats, changes: sparse.csr_array | None = None) -> Books:
-        """Return the book of these quantities, or one for each row of changes to them."""
-        past, money = self.past, self.marks.values
-        sample = past.rows[:, :: max(past.rows.shape[1] // _SAMPLED_DAYS, 1)]
-        large = np.abs(past.scale) * np.abs(sample).max(axis=1)[past.place]
-        if changes is None:
-            sizes = np.abs(quantities)
-            totals = [[quantities @ money], [sizes @ np.abs(money)], [sizes @ large]]
-            return Books(past.of(quantities)[None], *np.array(totals))
-        return Books(
-            pnl=past.of(quantities) + past.of(changes),
-            net=quantities @ money + changes @ money,
-            gross=np.abs(quantities) @ np.abs(money)
-            + _change_in(np.abs, quantities, changes) @ np.abs(money),
-            reach=np.abs(quantities) @ large + abs(changes) @ large,
+        count, shortest = pnl.shape[1], int((~np.isnan(pnl)).sum(axis=1).min())
+        takes_range = any("xi_range" in point_method(name).options for name in given.methods)
+        options = Options.of(
+            **{
+                name: getattr(given, name)
+                for name in ("levels", "methods", "k", "n_jobs", "executor")
+            },
+            xi_range=given.xi_range if takes_range else None,
+            volatility="none",
+            kind="pnl",
+            window=shortest,
+            expanding=shortest < count,
         )
+        days = TOMORROW
+        if not period.tomorrow and given.horizon == 1:  # so that an exception gets its probability
+            outcomes = np.zeros((len(pnl), 1))
+            outcomes[table["asset"], 0] = table["realized"]
+            pnl, days = np.hstack([pnl, outcomes]), Period(count, count, tomorrow=False)
+        index = pd.RangeIndex(pnl.shape[1])
+        fitted, _ = BookModel(options, "pnl")._book_view(
+            replace(books, pnl=pnl), index, days, options
+        )
+        return _in_the_rows_of(table, fitted)
+
+    def _correct_several_days(self, table: pd.DataFrame, books: Books, which: Ints) -> None:
+        assert books.lag is not None
+        lag, capital = books.lag[which], self._capital(books)[which]
+        has_legs = np.zeros(len(which), dtype=bool)
+        if books.legs is not None:
+            has_legs = (np.abs(books.net) < (1 - _ROUNDING) * books.gross) & ~books.riskless
+            has_legs = has_legs[which]
+        if not (changed := has_legs | (lag != 1)).any():
+            return
+        for name in table.columns.intersection([*MEASURES, *schema.INTERVAL_COLUMNS]):
+            losses = table[name].to_numpy()
+            table[name] = lag * losses
+            if (
+                books.legs is not None
+                and books.leg_shares is not None
+                and books.variance is not None
+            ):
+                sides = books.legs[which], books.leg_shares[which], books.variance[which]
+                table.loc[has_legs, name] = leg_by_leg(losses, capital, *sides, lag)[has_legs]
+        table.loc[changed, "tail_probability"] = np.nan  # it was that of the paths
 
 
-def _change_in(
-    function: Callable[[Floats], Floats], quantities: Floats, changes: sparse.csr_array
-) -> sparse.csr_array:
-    """Return how each row of changes alters a function of each contract's quantity."""
-    before, altered = quantities[changes.indices], changes.copy()
-    altered.data = function(before + changes.data) - function(before)
-    return altered
+def _sides(capital: Floats) -> list[tuple[str, Ints]]:
+    sides = {"long": np.flatnonzero(capital > 0), "short": np.flatnonzero(capital < 0)}
+    return [(side, rows) for side, rows in sides.items() if len(rows)]
+
+
+def _in_the_rows_of(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    key = ["asset", "method", "level"]
+    return table[key].merge(other, how="left", on=key).set_axis(table.index)
+
+
+def _in_step(table: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame, name: str) -> Floats:
+    """Scale a figure over several days as one day's changes from ``before`` to ``after``."""
+    old, new = _in_the_rows_of(table, before)[name].to_numpy(), after[name].to_numpy()
+    scaled: Floats = table[name].to_numpy() * _ratio(new, old)
+    return scaled
+
+
+def _ratio(new: Floats, old: Floats) -> Floats:
+    has_ratio = (old > 0) & (new > 0) & np.isfinite(old) & np.isfinite(new)
+    return np.divide(new, old, out=np.ones(len(new)), where=has_ratio)
+
+
+def _move_to(table: pd.DataFrame, figures: dict[str, Floats]) -> None:
+    """Replace VaR and ES. Their intervals keep their relative width."""
+    for name, new in figures.items():
+        old = table[name].to_numpy(copy=True)
+        for end in table.columns.intersection([f"{name}_low", f"{name}_high"]):
+            with np.errstate(invalid="ignore"):  # ES can be infinite
+                table[end] = new + _ratio(new, old) * (table[end].to_numpy() - old)
+        table[name] = new
+
+
+def _both_statuses(first: "pd.Series[Any]", second: "pd.Series[Any]") -> "pd.Series[Any]":
+    pairs = zip(first, second.fillna(OK), strict=True)
+    merged = [schema.status_of(schema.reasons_in(a) + schema.reasons_in(b)) for a, b in pairs]
+    return pd.Series(merged, first.index, dtype=first.dtype)
 
 
 def stacked(tables: list[pd.DataFrame], **changes: Any) -> pd.DataFrame:

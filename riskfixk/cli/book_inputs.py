@@ -2,7 +2,7 @@
 
 import os
 from argparse import ArgumentTypeError, Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -11,27 +11,43 @@ from riskfixk import files
 from riskfixk.cli import flags
 from riskfixk.cli.console import Console
 from riskfixk.cli.flags import number
-from riskfixk.cli.inputs import Position, announced, read_returns, warn_of_suspects
-from riskfixk.cli.parser import Group, Unsplit, as_flag, given
+from riskfixk.cli.inputs import (
+    FILE_UNIT,
+    Position,
+    announced,
+    check_source,
+    read_options,
+    read_returns,
+    warn_of_suspects,
+)
+from riskfixk.cli.parser import Group, Unsplit, as_flag, given, passed_to
 from riskfixk.errors import RiskfixkError
+from riskfixk.files.series.kinds import OWN_UNIT
+from riskfixk.market.market import Market, market_of
+from riskfixk.market.proxies import RULES
+from riskfixk.market.rates import major_unit
 from riskfixk.reporting.book import MONEY
-from riskfixk.reporting.formats import Unit
+from riskfixk.reporting.formats import PERCENT, Unit
 
 # The flags for reading prices that can settle a doubt about a file of positions too.
 _SHARED_READ_OPTIONS = ("encoding", "separator", "decimal", "date_order", "date_format")
+_MARKET_FILES = ("fx", "curves", "implied", "events", "market_implied")
+_FOR_A_BOOK = ("quantities", "proxy", "proxy_rule", "currency", "scenarios", "fx", "curves")
 
 
 @dataclass(frozen=True)
 class HeldBook:
-    """The assets' returns, and the keywords that say what is held."""
+    """The market or the assets' returns, and the keywords that say what is held."""
 
     position: Position  # for `forecasting_options`
     arguments: dict[str, Any]
+    market: Market | None = None
     unit: Unit = MONEY
 
     @property
-    def returns(self) -> "pd.Series[float] | pd.DataFrame":
-        return self.position.returns
+    def returns(self) -> "Market | pd.Series[float] | pd.DataFrame":
+        """What a book takes as its first argument."""
+        return self.market or self.position.returns
 
     @property
     def amounts(self) -> str | None:
@@ -39,13 +55,13 @@ class HeldBook:
         if self.arguments["value"] is not None:
             return "weight"
         columns = self.arguments["positions"].data.columns
-        is_quantities = "quantity" in columns and "value" not in columns
+        is_quantities = "quantity" in columns and (bool(self.market) or "value" not in columns)
         return "quantity" if is_quantities or self.arguments["prices"] is not None else None
 
     @property
     def assets(self) -> list[str]:
         """The names that a position can have."""
-        return [*map(str, pd.DataFrame(self.returns).columns), *self.arguments["proxies"]]
+        return [*map(str, pd.DataFrame(self.position.returns).columns), *self.arguments["proxies"]]
 
 
 def add_position_flags(add: Group, *, required: bool = False) -> None:
@@ -69,15 +85,38 @@ def add_position_flags(add: Group, *, required: bool = False) -> None:
         action=Unsplit,
         pattern=r"[^/\\]+=[^=]+",
         metavar="ASSET=OTHER",
-        help="use OTHER's returns before ASSET's first and after its last",
+        help="fill the days that ASSET lacks from OTHER; implied:ASSET=OTHER borrows a volatility",
     )
+    text = "scale a proxy by its beta (the default with a market), or take its returns as they are"
+    add("--proxy-rule", choices=RULES, help=text)
+    text = "filter the book's own P&L (joined), or average that with each factor's (blend)"
+    add("--scenarios", choices=("joined", "blend"), help=text)
+
+    add = add.parser.group("the market of a book")
+    add("more_files", nargs="*", is_input=True, metavar="MORE", help="more files of prices")
+    add("--currency", metavar="CODE", help="the book's, where the positions have several")
+    several: dict[str, Any] = {"action": "append", **flags.INPUT_FILE}
+    add("--fx", **several, help="exchange rates: the ECB's, the Fed's H.10, or columns like EURUSD")
+    text = "a currency's par yields, as USD=FILE, or one flat rate, as EUR=3%%"
+    add("--curve", "--curves", dest="curves", **several, help=text)
+    add_input_flags(add)
+
+
+def add_input_flags(add: Group) -> None:
+    text = "implied volatilities by asset, or ASSET=FILE for one series"
+    add("--implied", action="append", **flags.INPUT_FILE, help=text)
+    add("--events", **flags.INPUT_FILE, help="announced dates: tickers, dates and perhaps times")
+    add("--market-implied", **flags.INPUT_FILE, help="one implied volatility for all, as the VIX")
 
 
 def asks_for_a_book(args: Namespace) -> bool:
     """Tell whether there are --positions, and refuse the flags that do not go with the answer."""
     if args.positions is None:
-        if unused := list(given(args, "quantities", "proxy")):
-            raise RiskfixkError(f"{as_flag(unused[0])} is for a book: add --positions FILE.")
+        if args.more_files:
+            raise RiskfixkError(f"{args.more_files[0]} is one file too many without --positions.")
+        if unused := list(given(args, *_FOR_A_BOOK)):
+            flag = args.flags.by_argument.get(unused[0], as_flag(unused[0]))
+            raise RiskfixkError(f"{flag} is for a book: add --positions FILE.")
         return False
     if args.weights is not None:
         raise RiskfixkError("Give --weights or --positions, not both.")
@@ -85,33 +124,63 @@ def asks_for_a_book(args: Namespace) -> bool:
 
 
 def read_book(args: Namespace, console: Console) -> HeldBook:
-    """Read FILE or the samples, and the positions."""
+    """Read the market's files or the samples, and the positions."""
     if args.quantities and args.value is not None:
         raise RiskfixkError("--value is for weights: leave it out with --quantities.")
-    data = read_returns(args, console, uses_every_asset=False)
+    data, read = _read_market(args, console)
     proxies = dict(pair for text in args.proxy or () for pair in _pairs(text, "--proxy", "OTHER"))
     amounts = "weight" if args.value is not None else "quantity" if args.quantities else None
     assets = [*map(str, pd.DataFrame(data.returns).columns), *proxies]
     holdings = read_holdings(args.positions, "--positions", args, console, assets, amounts)
     table = holdings.data
-    warn_of_suspects(data, [*table["asset"].unique(), *proxies.values()], console)
+    names = [name for _, own in table.filter(["asset", "underlying"]).items() for name in set(own)]
+    warn_of_suspects(data, [*names, *proxies.values()], console)
 
-    is_quantities = args.quantities or (
-        not amounts and "quantity" in table and "value" not in table
-    )
+    arguments = {"positions": holdings, "value": args.value, "proxies": proxies}
+    arguments |= given(args, "currency", "scenarios", "proxy_rule")
+    if read is not None and _needs_a_market(args, read, table):
+        market = market_of(read)
+        arguments |= {"prices": market.prices if args.quantities else None, "kind": "returns"}
+        return HeldBook(replace(data, kind="returns"), arguments, market)
     if args.quantities and data.prices is None and data.kind != "pnl":
         raise RiskfixkError(
             "--quantities needs a file of prices rather than of returns. Otherwise give the "
             "positions in money."
         )
-    arguments = {
-        "positions": holdings,
-        "prices": data.prices if is_quantities else None,
-        "value": args.value,
-        "proxies": proxies,
-        "kind": data.kind,
-    }
+    counts = args.quantities or (not amounts and "quantity" in table and "value" not in table)
+    arguments |= {"prices": data.prices if counts else None, "kind": data.kind}
     return HeldBook(data, arguments)
+
+
+def _read_market(args: Namespace, console: Console) -> tuple[Position, files.MarketFiles | None]:
+    check_source(args)
+    others = given(args, *_MARKET_FILES)
+    if args.file is None:
+        if others:
+            raise RiskfixkError("A market's files go with a file of prices, not with --sample.")
+        return read_returns(args, console, uses_every_asset=False), None
+    options = passed_to(args, "load_returns") | others
+    options["ranges"] = "range" in passed_to(args, "forecast").get("volatility", ())
+    reading = files.load_market([args.file, *args.more_files], read_options(args), **options)
+    read = announced(reading, console)
+    console.said_already = (files.SuspectData,)  # the reader saw more than a book can
+    unit, kind = (FILE_UNIT, "pnl") if reading.kind in OWN_UNIT else (PERCENT, "returns")
+    prices = None if kind == "pnl" else read.prices
+    return Position(read.returns, unit, kind, read.ranges, prices, suspects=reading.suspects), read
+
+
+def _needs_a_market(args: Namespace, read: files.MarketFiles, table: pd.DataFrame) -> bool:
+    """Tell whether there is more to the book than shares in one currency, which returns price."""
+    if given(args, *_MARKET_FILES):
+        return True
+    if read.prices is None:
+        return False
+    return (
+        args.currency is not None
+        or 0 < len(read.absolute) < read.returns.shape[1]
+        or ("type" in table and not table["type"].dropna().isin(["share"]).all())
+        or any(major_unit(code)[1] != 1 for code in set(table.get("currency", ())))
+    )
 
 
 def read_holdings(

@@ -11,10 +11,12 @@ A flag's default is None, which is not passed on: the library knows the defaults
 """
 
 import argparse
+import os
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from riskfixk import __version__
@@ -70,7 +72,7 @@ class Group:
         action = self.section.add_argument(*names, **options)
         self.pass_on(action.dest)
         self.parser.actions |= dict.fromkeys(action.option_strings, action)
-        self.parser.positionals += not action.option_strings
+        self.parser.positionals += not action.option_strings and action.nargs != "*"
         if is_input:
             self.parser.inputs.append(action.dest)
         spelled = self.parser.flags.by_argument
@@ -107,7 +109,9 @@ def input_files(args: argparse.Namespace) -> Sequence[str]:
     names: list[str] = []
     for value in given(args, *args.inputs).values():
         names += value if isinstance(value, list) else [value]
-    return names
+    names += [name.partition("=")[2] for name in names if "=" in name]  # as in USD=curve.csv
+    folders = [Path(name) for name in names if name and os.path.isdir(name)]
+    return [*names, *(str(path) for folder in folders for path in sorted(folder.iterdir()))]
 
 
 def first_flag(args: argparse.Namespace, *names: str) -> str | None:

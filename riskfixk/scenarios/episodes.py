@@ -10,9 +10,11 @@ import pandas as pd
 
 from riskfixk._messages import advice, joined, option
 from riskfixk._text import date_label, listed, quoted
+from riskfixk._types import Ints
 from riskfixk._vocabulary import words
 from riskfixk.errors import RiskfixkError
-from riskfixk.market.factors import NAME_A_PROXY, History
+from riskfixk.files import period_of
+from riskfixk.market.factors import History
 
 # The first and last day whose returns are replayed. Each ends at a low of the S&P 500, and starts
 # after the peak before it, except for 2008, which starts when Lehman Brothers failed.
@@ -25,6 +27,8 @@ EPISODES = {
     "2022": ("2022-01-04", "2022-10-12"),
 }
 _USUAL_EPISODES = ("2008", "March 2020")
+
+_FEWEST_IDLE_DAYS = 5  # a holiday explains as many without a move
 
 _DATE = r"\d{4}(?:-\d\d){0,2}"
 
@@ -103,12 +107,20 @@ def check_covered(episodes: Sequence[Episode], history: History) -> None:
         raise RiskfixkError(joined(" ", gaps))
 
 
+def rows_of(episode: Episode, days: pd.DatetimeIndex) -> Ints:
+    """Return the rows that hold the episode's moves. Weeks and months reach beyond its ends."""
+    first, stop = int((days < episode.first).sum()), int((days <= episode.last).sum())
+    if period_of(days) not in ("day", "intraday") and stop and days[stop - 1] < episode.last:
+        stop = min(stop + 1, len(days))
+    return np.arange(first, stop)
+
+
 def why_not_covered(episode: Episode, history: History) -> str:
     """Return the reason and the way out, or nothing if the episode can be replayed."""
     days = history.dates
     if days is None:
         return f"The episode {episode} cannot be found in returns without dates: date them."
-    inside = np.flatnonzero((days >= episode.first) & (days <= episode.last))
+    inside = rows_of(episode, days)
     weekday = pd.offsets.BDay()
     reaches = days[0] <= weekday.rollforward(episode.first)
     if not (len(inside) and reaches and days[-1] >= weekday.rollback(episode.last)):
@@ -118,9 +130,16 @@ def why_not_covered(episode: Episode, history: History) -> str:
             + option("episodes")
             + "."
         )
-    if len(young := np.flatnonzero(history.firsts > inside[0])):
+    if len(young := np.flatnonzero(history.first_moves > inside[0])):
+        names = history.named(young, "from", history.first_moves)
+        mend = history.way_out(young, "Choose other dates", int(inside[0]))
+        return f"The episode {episode} is older than {names}. " + mend
+    # A factor that never moves at all has had its warning.
+    is_idle = ~history.moves[:, inside].any(axis=1) & history.moves.any(axis=1)
+    is_idle &= history.is_price | ~history.traded[:, inside].any(axis=1)
+    if len(inside) > _FEWEST_IDLE_DAYS and is_idle.any():
         return (
-            f"The episode {episode} is older than {history.named(young, 'from', history.firsts)}: "
-            "let an older asset stand in with " + NAME_A_PROXY + "."
+            f"Nothing is known of {history.named(np.flatnonzero(is_idle))} in the episode "
+            f"{episode}, which would count as riskless: fill the gap, or choose other dates."
         )
     return ""

@@ -1,12 +1,19 @@
 """Scenarios from past days: as they were, held over several days, or at tomorrow's volatility."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskfixk._types import Bools, Floats, Ints
 from riskfixk.forecasting import Options, filter_latest
+from riskfixk.instruments.base import Elapsed
 from riskfixk.market.factors import Shift
+
+INSTANT = Elapsed()
+
+# Some rows, their model, and covariates with a row for each of them.
+Group = tuple[Ints, Options, Mapping[str, Floats]]
 
 _FACTORS_AT_ONCE = 64  # their compounded changes stay in the processor's cache
 _FILTERED_AT_ONCE = 500  # bounds the memory
@@ -17,6 +24,17 @@ class Scenarios:
     """A change of each factor, in its own kind of shift: a row for each, a column per scenario."""
 
     changes: Floats
+    elapsed: Elapsed = INSTANT
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Each day's changes at tomorrow's volatilities. A column is one date for all factors."""
+
+    changes: Floats
+    is_filtered: Bools  # the others' changes stand as they were
+    # What puts each day's change at the scheduled variance of the coming days, if any is known.
+    rescheduling: Floats | None
 
 
 def held_for(moves: Floats, shifts: Ints, days: int) -> Floats:
@@ -41,16 +59,40 @@ def so_far(moves: Floats, shifts: Ints) -> Floats:
     return np.where(compounds, np.cumprod(1 + moves * compounds, axis=1) - 1, moves.cumsum(axis=1))
 
 
-def filtered(moves: Floats, options: Options) -> tuple[Floats, Bools]:
-    """Return each day's changes at tomorrow's volatilities, and which factors could be filtered.
+def filtered(moves: Floats, groups: list[Group]) -> Filtered:
+    """Filter each factor on its own, with the first group's model that can."""
+    count = min(options.residual_count(moves.shape[1]) for _, options, _ in groups)
+    changes, is_filtered = moves[:, -count:].copy(), np.zeros(len(moves), dtype=bool)
+    rescheduling = None
+    for rows, options, covariates in groups:
+        left = np.flatnonzero(~is_filtered[rows])
+        for first in range(0, len(left), _FILTERED_AT_ONCE):
+            block = left[first : first + _FILTERED_AT_ONCE]
+            own = {name: values[block] for name, values in covariates.items()}
+            found = filter_latest(moves[rows[block]], options, own)
+            fitted = np.flatnonzero(~np.isnan(found.sigma))
+            done, sigma = rows[block[fitted]], found.sigma[fitted, None]
+            past, coming = np.hsplit(found.scheduled[fitted], [-options.horizon])
+            if (found.scheduled[fitted] != 1).any():
+                # An event counts for its share of the horizon, whichever day it falls on.
+                ahead = np.sqrt((coming**2).mean(axis=1, keepdims=True))
+                sigma = sigma * ahead / coming[:, :1]
+                rescheduling = np.ones(moves.shape) if rescheduling is None else rescheduling
+                rescheduling[done, -count:] = ahead / past[:, -count:]
+            changes[done] = found.residuals[fitted, -count:] * sigma + found.mu[fitted, None]
+            is_filtered[done] = True
+    return Filtered(changes, is_filtered, rescheduling)
 
-    A column is one date for all factors, which keeps how they move together.
+
+def stretched(changes: Floats, shifts: Ints, days: int) -> Floats:
+    """Return one day's changes, less their mean, at the size of those over several days.
+
+    Relative ones are stretched in logs, so that no price falls below zero.
     """
-    changes = moves[:, -options.residual_count(moves.shape[1]) :].copy()
-    is_filtered = np.zeros(len(moves), dtype=bool)
-    for first in range(0, len(moves), _FILTERED_AT_ONCE):
-        found = filter_latest(moves[first : first + _FILTERED_AT_ONCE], options)
-        fitted = np.flatnonzero(~np.isnan(found.sigma))
-        rescaled = found.residuals[fitted] * found.sigma[fitted, None] + found.mu[fitted, None]
-        changes[first + fitted], is_filtered[first + fitted] = rescaled, True
-    return changes, is_filtered
+    centred = changes - changes.mean(axis=1, keepdims=True)
+    is_relative = shifts == Shift.RELATIVE
+    logs = np.log1p(np.maximum(centred[is_relative], -0.999))
+    drag = logs.mean(axis=1, keepdims=True)
+    result: Floats = np.sqrt(days) * centred
+    result[is_relative] = np.expm1(np.sqrt(days) * (logs - drag) + days * drag)
+    return result

@@ -112,14 +112,12 @@ def test_the_total_is_the_forecast_of_the_joined_pnl_by_the_recommended_model(pa
     assert_allclose(rk.book(panel, held, window=500).total[FIGURES], joined[FIGURES], rtol=1e-6)
 
 
-def test_a_long_book_compounds_and_a_neutral_one_adds(panel):
+def test_a_long_book_compounds_on_its_value(panel):
     options = {"window": 500, "horizon": 10, **schema.RECOMMENDED}
     long = rk.forecast(panel @ [0.5, 0.5, 0, 0], kind="returns", **options)
-    neutral = rk.forecast(panel @ [1, -1, 0, 0], kind="pnl", **options)
-    assert_allclose(rk.book(panel, {"A": 1, "B": 1}, **options).total["VaR"], 2 * long["VaR"])
-    for tilt in (-1e-6, 0, 1e-6):
-        risk = rk.book(panel, {"A": 1 + tilt, "B": -1}, **options)
-        assert_allclose(risk.total["VaR"], neutral["VaR"], rtol=1e-3)
+    for trace in (0, -1e-6):
+        risk = rk.book(panel, {"A": 1, "B": 1, "C": trace}, **options)
+        assert_allclose(risk.total["VaR"], 2 * long["VaR"], rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Young, stale and patchy assets, and returns that are not returns."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +20,7 @@ def without(panel, asset, days, filling=np.nan):
 
 def test_young_assets_are_all_named_with_both_ways_out(panel, held, historical):
     returns = without(without(panel, "C", slice(300)), "D", slice(200))
-    words = r'"C" \(from 2021-02-24\) and "D" \(from 2020-10-07\).*proxies=.*window.* 300 days'
+    words = r'"C" \(from 2021-02-24\) and "D" \(from 2020-10-07\).*window.* 300 days.*proxies='
     with pytest.raises(rk.RiskfixkError, match=words):
         rk.book(returns, held, **historical)
 
@@ -60,7 +62,7 @@ def test_a_position_without_any_prices_can_have_a_proxy(panel, historical):
 @pytest.mark.parametrize(
     ("days", "words"),
     [
-        (slice(560, None), r'stale: "C" \(until 2022-02-22\).*proxies=.*end'),
+        (slice(560, None), r'stale: "C" \(until 2022-02-22\).*end.*proxies='),
         (slice(None), 'no returns up to 2022-04-19 for "C"'),
     ],
 )
@@ -85,13 +87,63 @@ def test_quiet_prices_never_pass_for_safe_in_silence(panel, held, historical, da
     assert pd.Series([str(warning.message) for warning in caught]).str.contains(words).any()
 
 
-def test_a_stock_beside_a_coin_is_ordinary(panel, historical):
-    returns = panel.set_axis(pd.date_range(end="2024-03-10", periods=600))  # a Sunday
+def test_a_coins_weekend_counts_on_monday_beside_a_stock(panel, historical):
+    returns = panel.set_axis(pd.date_range(end="2024-03-08", periods=600))
     returns = without(returns, "A", returns.index.day_of_week > 4)
-    risk = rk.book(returns, {"A": 1, "B": 1}, **historical)
-    filled = rk.book(returns.fillna(0), {"A": 1, "B": 1}, **historical)
-    assert_allclose(risk.contributions["ES"], filled.contributions["ES"])
-    assert any('no return ("A")' in note for note in risk.notes)
+    prices = (1 + returns.fillna(0)).cumprod()[returns.index.day_of_week < 5]
+    expected = rk.book(prices.pct_change(), {"A": 1, "B": 1}, **historical | {"window": 400})
+    for given in (returns, returns.fillna(0)):
+        risk = rk.book(given, {"A": 1, "B": 1}, **historical | {"window": 400})
+        assert_allclose(risk.contributions["ES"], expected.contributions["ES"])
+        assert any("business day" in note for note in risk.notes)
+    with pytest.warns(rk.RiskfixkWarning, match="4.. business days, so the window"):
+        rk.book(returns, {"A": 1, "B": 1}, **historical)
+
+
+def test_filled_weekends_and_holidays_do_not_shorten_a_horizon(panel):
+    trading = panel.drop(panel.index[50::40])
+    options = {"window": 500, "horizon": 20}
+    filled = rk.book(trading.asfreq("D").fillna(0), {"A": 1e6}, **options)
+    assert_allclose(filled.total["VaR"], rk.book(trading, {"A": 1e6}, **options).total["VaR"])
+
+
+def test_a_fund_rule_counts_business_days_where_markets_never_close(panel):
+    coin = panel.set_axis(pd.date_range(end="2024-03-08", periods=600))
+    rule = rk.book(coin, {"A": 1e6}, window=500, nav=1e6, limits="ucits").limits
+    four_weeks = rk.book(coin, {"A": 1e6}, 0.99, window=500, horizon=28).total
+    assert rule["risk"].item() == pytest.approx(four_weeks["VaR"].item())
+
+
+def test_a_young_asset_gets_its_beta_and_residuals_from_a_proxy(historical):
+    rng, days = np.random.default_rng(0), pd.bdate_range("2010", periods=4000)
+    index = rng.normal(0, 0.01, 4000)
+    true = pd.DataFrame({"Index": index, "Young": 2 * index + rng.normal(0, 0.01, 4000)}, days)
+    young, options = without(true, "Young", slice(3500)), historical | {"window": 4000}
+    for held in ({"Young": 1}, {"Young": 1, "Index": -2}):
+        expected = rk.book(true, held, 0.95, **options).total["ES"].item()
+        found = rk.book(young, held, 0.95, proxies={"Young": "Index"}, proxy_rule="beta", **options)
+        assert found.total["ES"].item() == pytest.approx(expected, rel=0.08)
+    with pytest.raises(rk.RiskfixkError, match=r'"Index" for "Young" \(correlation 0\.[89]'):
+        rk.book(young, {"Young": 1}, **options)
+
+
+def test_a_proxys_beta_is_that_of_the_days_before_each_forecast(prices, historical):
+    market = rk.Market(without(prices, "C", slice(300)))
+    options = historical | {"proxies": {"C": "A"}}
+    row = rk.books.rolling_book(market, {"C": 1}, 0.99, start=prices.index[-20], **options).iloc[0]
+    then = rk.book(market, {"C": 1}, 0.99, end=row["as_of"], **options)
+    assert row["ES"] == pytest.approx(then.total["ES"].item())
+    assert any("with its beta" in note for note in then.notes)
+    with pytest.warns(rk.RiskfixkWarning, match="under 250 real days"):
+        rk.book(rk.Market(without(prices, "C", slice(500))), {"C": 1}, **options)
+
+
+def test_an_episode_never_counts_an_asset_without_moves_as_riskless(panel, held, historical):
+    for days in (slice(90), slice(30, 70)):
+        with warnings.catch_warnings(action="ignore"):
+            risk = rk.book(without(panel, "C", days, 0), held, **historical)
+        assert risk.stress["status"].iloc[-1] == "not covered"
+        assert any('"C"' in note and "March 2020" in note for note in risk.notes)
 
 
 def test_a_book_whose_prices_all_end_early_says_so(panel, historical):

@@ -44,7 +44,7 @@ def test_a_relative_limit_compares_with_a_reference_of_the_funds_size(panel, ref
 
 
 def test_the_sec_rule_warns_of_less_than_three_years(panel, held):
-    with pytest.warns(rk.RiskfixkWarning, match="750 days.*uses 500"):
+    with pytest.warns(rk.RiskfixkWarning, match="750 business days.*uses 500"):
         risk = rk.book(panel, held, nav=1000, window=500, limits="sec-18f-4", scaling="root-time")
     assert risk.limits["risk"].item() == pytest.approx(20**0.5 * risk.total["VaR"][1], rel=0.05)
     assert "second-hand" in risk.limits["sources"].item()
@@ -64,8 +64,8 @@ def test_a_limit_without_a_forecast_is_not_within(panel):
     [
         ({"limits": "ucits"}, "set nav"),
         ({"limits": "ucits-relative", "nav": 1}, "name it with reference"),
-        ({"limits": "2x", "nav": 1, "reference": "Z"}, 'reference.*No prices: "Z"'),
-        ({"limits": "2x", "nav": 1, "reference": {"A": -1}}, "more long than short"),
+        ({"limits": "2x", "nav": 1000, "reference": "Z"}, 'reference.*No prices: "Z"'),
+        ({"limits": "2x", "nav": 1000, "reference": {"A": -1}}, "more long than short"),
         *(({"limits": bad}, "is not known") for bad in ("basel", -5, 0, True, "", "1,5", np.nan)),
     ],
 )
@@ -77,7 +77,7 @@ def test_limits_that_cannot_be_checked_are_refused(panel, held, historical, opti
 def test_fund_rules_need_daily_returns(panel, held, historical):
     weekly = panel.set_axis(pd.date_range("2000", periods=600, freq="W"))
     with pytest.warns(match="7 days apart"), pytest.raises(rk.RiskfixkError, match="not daily"):
-        rk.book(weekly, held, nav=1, limits="ucits", **historical)
+        rk.book(weekly, held, nav=1000, limits="ucits", **historical)
 
 
 def test_a_reference_without_a_relative_limit_gets_a_warning(panel, held, historical):

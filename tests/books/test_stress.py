@@ -105,3 +105,19 @@ def test_undated_returns_have_a_worst_year_and_no_episodes(panel, held, historic
     dated, undated = (rk.book(r, held, **historical) for r in (panel, panel.reset_index(drop=True)))
     assert undated.stress["ES"].tolist() == dated.stress["ES"].dropna().tolist()
     assert "Stressed" in repr(undated)
+
+
+def test_monthly_rows_replay_the_months_that_hold_an_episode(panel, historical):
+    returns = panel[:150].set_axis(pd.date_range("2010-01-31", periods=150, freq="ME"))
+    with pytest.warns(rk.RiskfixkWarning, match="days apart"):
+        risk = rk.book(returns, {"A": 100}, 0.9, **historical | {"window": 100})
+    row = risk.stress.set_index("scenario").loc["March 2020"]
+    assert row["loss"] == pytest.approx(100 - 100 * (1 + returns["A"]["2020-02":"2020-03"]).prod())
+    assert row["status"] != "ok"
+
+
+def test_quarterly_rows_give_a_book_without_a_stressed_year(panel, historical):
+    returns = panel[:150].set_axis(pd.date_range("1985-03-31", periods=150, freq="QE"))
+    with pytest.warns(rk.RiskfixkWarning, match="days apart"):
+        risk = rk.book(returns, {"A": 100}, 0.9, **historical | {"window": 100})
+    assert risk.stress["status"][0] == "not covered"

@@ -28,6 +28,7 @@ from riskfixk.reporting.parts import Part
 EXAMPLES = (
     "prices.csv --positions positions.csv --horizon 10 --report book.html",
     "prices.csv --positions AAA=600000,BBB=-400000 --trade AAA=-100000",
+    "prices.csv --positions holdings.csv --currency EUR --fx rates.csv --curve USD=yields.csv",
     "prices.csv --positions weights.csv --value 5000000 --limits ucits --fail-on breach",
 )
 
@@ -35,7 +36,7 @@ _PLOT_INCHES = (9, 4.5)
 
 
 def add_flags(parser: Parser) -> None:
-    parser.usage = "%(prog)s PRICES --positions FILE [options]"
+    parser.usage = "%(prog)s PRICES... --positions FILE [options]"
     flags.add_source(parser, "the prices or returns of the assets", name="PRICES")
     add = parser.group("the positions")
     add_position_flags(add, required=True)
@@ -149,6 +150,7 @@ def _deliver(args: Namespace, output: Output, risk: Book) -> None:
             yield "For every position and level, add --table contributions."
 
     meta = {"unit": MONEY.words, "nav": risk.nav, "settings": risk.settings.as_plain()}
+    meta |= {name: getattr(risk, name) for name in ("currency", "scenarios", "carry", "lag_factor")}
     output.results(shown, lambda: {name: getattr(risk, name) for name in chosen or usual}, meta)
     if args.plot is not None:
         output.picture([lambda ax: risk.plot(ax=ax)], args.plot, 1, _PLOT_INCHES)
