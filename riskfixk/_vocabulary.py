@@ -38,9 +38,10 @@ NO_FIELD = (Meaning.UNKNOWN, Meaning.ASSET, Meaning.DATE)
 
 _HEADERS_KEPT = 65_536  # more than a table may have
 _PLAIN_LETTERS = str.maketrans({"ł": "l", "ı": "i", "ø": "o", "đ": "d", "æ": "ae", "&": "n"})
-# An ISIN, a CUSIP, a SEDOL or a FIGI is one word, whatever its letters spell: US98027NAV21.
+# An ISIN, a CUSIP, a SEDOL, a FIGI or a WKN is one word, whatever its letters spell: US98027NAV21.
 _SECURITY_CODE = re.compile(
-    r"(?<![A-Za-z\d])(?=[A-Z\d]*\d[A-Z]+\d|[A-Z]{2}\d{10}|\d{3})[A-Z\d]{6,11}\d(?![A-Za-z\d])"
+    r"(?<![A-Za-z\d])((?=[A-Z\d]*\d[A-Z]+\d|\d{3})[A-Z\d]{6,11}\d|A\d[A-Z\d]{4}"
+    r"|(?i:[A-Z]{2}\d[A-Z\d]{8}\d))(?![A-Za-z\d])"
 )
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _INVISIBLE = str.maketrans("", "", "\u200b\u200e\u200f\u2060\ufeff\xad")
@@ -159,7 +160,7 @@ _OTHER_BARS = Terms("""
 # Ratios, and sizes, wander as a price does, so that only their headers tell them from one.
 RATIO = Terms("""
     beta ratio factor p-e p-b eps volatility vol price-to price-book price-earnings aum market-cap
-    mcap sharpe sortino
+    mcap mkt-cap enterprise-value sharpe sortino
 """)
 _OTHER = Terms("""
     prev previous prior pre-close preclose prevclose yesterday lag vortag vortages veille precedent
@@ -168,12 +169,13 @@ _OTHER = Terms("""
     tradecount count traded-value open-int open-interest oi dividend dividends div split splits
     coefficient capital-gains strike cumulative cum объем обьем оборот 成交 市值 换手 出来高 売買
     거래량 거래대금 시가총액 outstanding shrout sh-out shs-out shares-out free-float cshoc cshtrd
-    cshom cshtrm ajexdi ajexm trfd trfm cfacpr cfacshr prcstd qunit
+    cshom cshtrm ajexdi ajexm trfd trfm cfacpr cfacshr prcstd qunit nosh
 """)
 # Only as a whole header, since "Equal Weight" and "Short Duration" are the names of funds.
 _OTHER_ALONE = Terms("""
     id no nr n number row obs index unnamed-0 year yr jahr annee ano anno rok month week weekday
     quarter per spread amount flag flags weight leverage correlation duration divisor z-score
+    shs float anzahl-aktien
 """)
 LOG = Terms("log ln logret logreturn logreturns logarithmic continuous stetig stetige 对数 対数")
 PERCENT = Terms(
@@ -197,6 +199,8 @@ TIME_OF_DAY = Terms("time tm hour hhmm hhmmss zeit uhrzeit heure hora czas вр�
 TICKER = re.compile(r"(?<![A-Za-z])[A-Z]{1,4}(?![A-Za-z])")
 # As R writes them, whatever word the ticker is: LOW.Close, but not PREV.Close.
 TICKER_DOT_FIELD = re.compile(r"(?!PREV|ADJ)(?P<ticker>[A-Z]+)\.(?P<field>[A-Z][a-z]+)")
+# A ticker with its market is a name, whatever word it is: NAV.L, MAX:xetr, NET US Equity.
+_LISTED_TICKER = re.compile(r"[A-Z]{1,5}(\.[A-Z]{1,2}|:(?i:x[a-z]{3})|[ :][A-Z]{2} Equity|=F)")
 _TENOR = re.compile(
     r"(?<!\d)\d{1,3}[ _-]?(?:y|yr|yrs|years?|mo|months?|wk|yt)(?![a-z])|[a-z][ _-]?\d{1,4}m\b", re.I
 )
@@ -238,6 +242,8 @@ def meaning_of(header: str) -> Meaning:
     """Return what a header says about its column."""
     if qualified := TICKER_DOT_FIELD.fullmatch(header):
         return meaning_of(qualified["field"])
+    if _LISTED_TICKER.fullmatch(header):
+        return Meaning.UNKNOWN
     if _OTHER_ALONE.match(header):
         return Meaning.OTHER
     if _VALUE.match(header):

@@ -17,7 +17,7 @@ _LAG = 10  # rows, over which a price moves about three times as far as in one
 # go on from there, while a volume falls back.
 _ABSURD_MOVE = 0.3
 _WILD_MOVE = 0.07
-_LONG_NUMBER = 1e5  # whole numbers this large and in no order are serial numbers
+LONG_NUMBER = 1e5  # whole numbers this large and in no order are serial numbers
 # Values of `_reach`, which is about 3 for a price.
 _FALLS_BACK = 1.7
 _NO_MEMORY = 1.25
@@ -101,7 +101,7 @@ class Sample:
             moved = np.flatnonzero(np.abs(np.diff(whole)) > 0)
             if len(moved) and 2 * len(moved) > moved[-1] - moved[0]:
                 return behaviour_of(whole[moved[-_SAMPLE_ROWS:]])
-        is_long = found is Behaviour.LEVEL and known.min() > _LONG_NUMBER and self.is_whole(column)
+        is_long = found is Behaviour.LEVEL and known.min() > LONG_NUMBER and self.is_whole(column)
         return Behaviour.NOISE if is_long and _reach(known) < _NO_MEMORY else found
 
     def may_be(self, column: Column, behaviour: Behaviour) -> bool:
@@ -115,12 +115,10 @@ class Sample:
         known = self.values(column)[np.isfinite(self.values(column))]
         return _reach(known) > _FALLS_BACK and np.diff(known).min() < 0 < np.diff(known).max()
 
-    def is_a_size(self, column: Column) -> bool:
-        """Tell whether large whole numbers change only now and then, as shares outstanding do."""
-        known = self.values(column)[np.isfinite(self.values(column))]
-        if len(known) < _FEWEST_VALUES or known.min() < _LONG_NUMBER or not self.is_whole(column):
-            return False
-        return bool(np.count_nonzero(np.diff(known)) < _NOW_AND_THEN * len(known))
+    def seldom_changes(self, column: Column) -> bool:
+        """Tell whether values change only now and then, as the shares outstanding do."""
+        steps = np.diff(self.values(column)[np.isfinite(self.values(column))])
+        return len(steps) >= _FEWEST_VALUES and bool((steps != 0).mean() < _NOW_AND_THEN)
 
     def is_whole(self, column: Column) -> bool:
         known = self.values(column)[np.isfinite(self.values(column))]

@@ -29,7 +29,7 @@ from riskfixk._vocabulary import (
     words,
 )
 from riskfixk.errors import RiskfixkError
-from riskfixk.files.columns.behaviour import Behaviour, Sample
+from riskfixk.files.columns.behaviour import LONG_NUMBER, Behaviour, Sample
 from riskfixk.files.columns.fields import (
     best_prices,
     close_by_shape,
@@ -143,9 +143,10 @@ def _without_counts(
         if behaviour is Behaviour.NOISE and kind not in ("losses", "pnl"):
             is_judged = sample.is_dated or column.meaning is not Meaning.UNKNOWN
             return one_asset or (is_judged and sample.is_whole(column))
-        return sample.is_whole(column) and (
-            _is_serial(sample.values(column)) or sample.is_a_size(column)
-        )
+        if not sample.is_whole(column):
+            return False
+        values = sample.values(column)
+        return _is_serial(values) or (sample.seldom_changes(column) and values[-1] > LONG_NUMBER)
 
     kept = [column for column in columns if not is_count(column)]
     if all(sample.behaviour(column) in _NOT_A_SERIES for column in kept):
@@ -400,7 +401,9 @@ def _is_ticker(sample: Sample, column: Column, peers: Sequence[Column]) -> bool:
     if column.meaning is Meaning.OTHER:
         if RATIO.within(column.name):  # which wanders as a price does
             return len(peers) >= _MANY_ASSETS and bool(TICKER.fullmatch(column.name))
-        if sample.is_whole(column) and not sample.is_whole(peers[0]):
+        if sample.seldom_changes(column) or (
+            sample.is_whole(column) and not sample.is_whole(peers[0])
+        ):
             return False
     if column.meaning in (Meaning.RETURN, Meaning.PNL, Meaning.LOSS):
         # Beside a few others, RET may be the series and they its factors.

@@ -271,7 +271,7 @@ def _table_in_bulk(grid: Grid, options: ReadOptions, remarks: Remarks) -> RawTab
         return None
     anchor, read = _date_position(body), {column.position for column in table.columns}
     if anchor is None:
-        is_data = all(own.floats is not None for own in cells)
+        is_data = all(own.floats(".") is not None for own in cells)
     else:
         is_data = all(map(is_date, cells[anchor].text.unique().to_pylist()))
     unseen = (own.text.unique().to_pylist() for j, own in enumerate(cells) if j not in read)

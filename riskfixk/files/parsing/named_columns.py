@@ -45,16 +45,19 @@ class Column:
 
     @cached_property
     def fractions(self) -> Floats | None:
-        """The values of a long column of plain numbers that are sure to have a decimal point.
+        """The values of a long column of plain numbers that are sure to have decimals.
 
         Those are no dates, counts or codes, and need not be looked at one by one.
         """
-        if not isinstance(self.cells, TextCells) or (values := self.cells.floats) is None:
+        if not isinstance(self.cells, TextCells):
+            return None
+        mark = "," if any("," in str(cell) for cell in spread(self.cells, 3)) else "."
+        if (values := self.cells.floats(mark)) is None:
             return None
         known = np.isfinite(values)
         fractional = np.flatnonzero(known & (values != np.rint(values)))
         shown = (numeral(self.cells[row]) for row in fractional[:_CELLS_TRIED])
-        is_sure = any(found and found.with_comma is None for found in shown)
+        is_sure = any(found and None in found for found in shown)
         return values if is_sure and 2 * len(fractional) > np.count_nonzero(known) else None
 
     @cached_property

@@ -99,15 +99,13 @@ def _plain_numbers(table: RawTable, column: Column) -> Numbers | None:
     cells = column.cells
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":  # a DataFrame's own numbers
         return Numbers(cells)
-    if column.fractions is not None and table.options.decimal != ",":
+    if column.fractions is not None and not table.options.decimal:
         return Numbers(column.fractions)
     marks = {table.options.decimal} if table.options.decimal else column.marks or table.marks
     if table.separator is None or len(marks) > 1:
         return None
     text = cells.text if isinstance(cells, TextCells) else pa.array(map(str, cells), pa.string())
-    if marks == {","}:  # and then a point is no part of a plain number
-        text = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
-    if (values := TextCells(text).floats) is None:
+    if (values := TextCells(text).floats(min(marks, default="."))) is None:
         return None
     if not marks:  # 1.234 may be thousands, but not in a column where every number has a point
         points = pc.sum(pc.match_substring(text, ".")).as_py()

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,22 +26,23 @@ class TextCells(Sequence[Cell]):
     def __init__(self, text: Any) -> None:
         self.text = text
 
-    @cached_property
-    def floats(self) -> Floats | None:
-        """The numbers, if each cell is missing or is written plainly with a decimal point."""
+    def floats(self, mark: str) -> Floats | None:
+        """Return the numbers, if each cell is missing or is written plainly with this mark."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
         # Arrow is slow to give up, so the ends are looked at first.
-        ends = [cell for cell in (self[0], self[-1]) if cell not in _USUAL_MISSING]
+        text, ends = self.text, [cell for cell in (self[0], self[-1]) if cell not in _USUAL_MISSING]
         if not all(map(is_number, ends)):
             return None
-        if len(ends) == 2:
+        if len(ends) == 2 and mark == ".":
             with suppress(pa.ArrowInvalid):
-                return np.asarray(self.text.cast(pa.float64()))
-        is_absent = pc.is_in(self.text, pa.array(_USUAL_MISSING, pa.string()))
+                return np.asarray(text.cast(pa.float64()))
+        text = pc.if_else(pc.is_in(text, pa.array(_USUAL_MISSING, pa.string())), None, text)
+        if mark == ",":  # and then a point is no part of a plain number
+            text = pc.replace_substring(pc.replace_substring(text, ".", "_"), ",", ".")
         with suppress(pa.ArrowInvalid):
-            return np.asarray(pc.if_else(is_absent, None, self.text).cast(pa.float64()))
+            return np.asarray(text.cast(pa.float64()))
         return None
 
     def __len__(self) -> int:

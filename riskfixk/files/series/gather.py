@@ -44,10 +44,16 @@ class AssetRows:
     numbers: Numbers
     rows: Ints
     keys: NDArray[Any]
+    kind: str = ""  # once it is known
 
     @cached_property
     def values(self) -> Floats:
         return self.numbers.values[self.rows]
+
+    @property
+    def levels(self) -> Floats:
+        """The values as they are written: a yield of 4% is 4, whose differences are points."""
+        return self.values * 100 if self.numbers.percent and self.kind == "levels" else self.values
 
     def take(self, which: Bools | Ints) -> "AssetRows":
         return replace(self, rows=self.rows[which], keys=self.keys[which])

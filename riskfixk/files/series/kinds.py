@@ -67,9 +67,7 @@ def check_kind(kind: object) -> str | None:
     return None if kind is None else name
 
 
-def infer_kinds(
-    table: RawTable, assets: list[AssetRows], source: str, in_market: bool
-) -> list[str]:
+def kinds_of(table: RawTable, assets: list[AssetRows], source: str, in_market: bool) -> list[str]:
     """Return the kind of each asset's values, or ask for it. A market may hold yields too."""
     series: dict[Column, list[AssetRows]] = {}
     for asset in assets:
@@ -180,15 +178,16 @@ def _is_gross_return(values: Floats) -> bool:
     return bool(np.diff(values).std() > 1.2 * values.std() > 0)
 
 
-def as_returns(values: Floats, kind: str, percent_signs: bool) -> Floats:
+def as_returns(asset: AssetRows) -> Floats:
     """Convert one asset's values, which have no gaps. Signs have already made 1% into 0.01."""
-    if kind in ("percent", "log-percent") and not percent_signs:
+    values, kind = asset.levels, asset.kind
+    if kind in ("percent", "log-percent") and not asset.numbers.percent:
         values = values / 100
     with np.errstate(over="ignore"):  # the caller refuses what is infinite
         if kind == "prices":
             return values[1:] / values[:-1] - 1
         if kind == "levels":
-            return np.diff(values * 100 if percent_signs else values)
+            return np.diff(values)
         if kind in ("log", "log-percent"):
             return np.expm1(values)
     return -values if kind == "losses" else values

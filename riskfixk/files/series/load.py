@@ -29,13 +29,10 @@ from riskfixk.files.series.gather import (
     oldest_first,
     side_by_side,
 )
-from riskfixk.files.series.kinds import DESCRIPTIONS, OWN_UNIT, as_returns, check_kind, infer_kinds
+from riskfixk.files.series.kinds import DESCRIPTIONS, OWN_UNIT, as_returns, check_kind, kinds_of
 from riskfixk.files.series.prices import (
     OtherFields,
-    check_last_price,
-    goes_below_zero,
-    positive,
-    traded,
+    usable,
 )
 from riskfixk.files.series.suspect_data import (
     label,
@@ -231,60 +228,40 @@ def load_returns(
         assets = _with_enough(table, assets, 1, bool(wanted))
         if by_ticker and len(assets) == 1:
             assets = [replace(assets[0], name=name_alone(table, assets[0], content.name))]
-        kinds = (
-            [kind] * len(assets) if kind else infer_kinds(table, assets, content.name, in_market)
-        )
-        if in_market and kind != "levels":
-            kinds = _with_differences(table, assets, kinds, skip_nonpositive)
-        assets, returns, suspects = _converted(table, assets, kinds, skip_nonpositive)
-        kind_of = {asset.name: own for asset, own in zip(assets, kinds, strict=True)}
+        kinds = [kind] * len(assets) if kind else kinds_of(table, assets, content.name, in_market)
+        assets = [replace(asset, kind=own) for asset, own in zip(assets, kinds, strict=True)]
+        assets = [usable(table, asset, skip_nonpositive, in_market) for asset in assets]
         assets = _with_enough(table, assets, 1 + (kinds[0] in OF_LEVELS), bool(wanted))
+        returns = [_returns_of(table, asset) for asset in assets]
+    suspects = {
+        a.name: found
+        for a, own in zip(assets, returns, strict=True)
+        if (found := _suspects(a, own))
+    }
     if uses_every_asset or (len(assets) == 1 and not by_ticker):
         table.remarks.warnings += suspect_warnings(suspects)
         suspects = {}
-    frame = side_by_side(assets, [returns[asset.name] for asset in assets])
+    absolute = tuple(asset.name for asset in assets if asset.kind == "levels")
+    if absolute and kind != "levels":
+        why = "Taken to move by differences, as yields and prices below zero do"
+        table.remarks.warnings.append(f"{why}: {listed(map(quoted, absolute))}.")
+    frame = side_by_side(assets, returns)
     data = _as_result(frame, assets[0], in_market)
-    priced = [asset for asset in assets if kind_of[asset.name] == "prices"]
-    if len(priced) == len(assets):
+    if assets[0].kind == "prices" and not absolute:
         data.attrs[schema.FROM_PRICES] = True
-    for asset in [] if wanted else priced:
+    for asset in [] if wanted else assets:
         others.warn_if_unadjusted(asset)
-    headline = _describe(table, content.name, assets, kinds, data)
-    reading = table.remarks.reading(data, content.name, headline, kinds[0])
-    reading = replace(reading, suspects=suspects)
-    relative = [asset for asset in assets if kind_of[asset.name] not in OWN_UNIT]
-    if with_bars and (found := others.ranges(relative)) is not None:
-        found = found.reindex_like(frame).where(frame.notna())
-        reading = replace(reading, ranges=_as_result(found, assets[0], in_market))
-    if (with_bars and priced) or (in_market and kinds[0] in OF_LEVELS):
-        absolute = tuple(asset.name for asset in assets if kind_of[asset.name] == "levels")
-        levels = [
-            a.values * 100 if a.numbers.percent and a.name in absolute else a.values for a in assets
-        ]
-        quotes = [
-            own if a.name in absolute else others.quoted_prices(a)
-            for a, own in zip(assets, levels, strict=True)
-        ]
-        reading = replace(reading, prices=side_by_side(assets, quotes), absolute=absolute)
-        reading = replace(reading, levels=side_by_side(assets, levels) if in_market else None)
-    return reading
-
-
-def _with_differences(
-    table: RawTable, assets: list[AssetRows], kinds: list[str], skip_nonpositive: bool
-) -> list[str]:
-    """Return the kinds in a market, where a price that goes below zero has no returns."""
-    kinds = [
-        "levels"
-        if kind == "prices" and not skip_nonpositive and goes_below_zero(a.values)
-        else kind
-        for a, kind in zip(assets, kinds, strict=True)
-    ]
-    if names := [quoted(a.name) for a, kind in zip(assets, kinds, strict=True) if kind == "levels"]:
-        table.remarks.warnings.append(
-            f"Taken to move by differences, as yields and prices below zero do: {listed(names)}."
-        )
-    return kinds
+    headline = _describe(table, content.name, assets, data)
+    reading = table.remarks.reading(data, content.name, headline, assets[0].kind)
+    ranges = prices = levels = None
+    if with_bars and (bars := others.ranges(assets)) is not None:
+        ranges = _as_result(bars.reindex_like(frame).where(frame.notna()), assets[0], in_market)
+    if with_bars and reading.kind in (OF_LEVELS if in_market else ("prices",)):
+        prices = side_by_side(assets, [others.quoted_prices(asset) for asset in assets])
+        levels = side_by_side(assets, [asset.levels for asset in assets]) if in_market else None
+    return replace(
+        reading, ranges=ranges, prices=prices, levels=levels, absolute=absolute, suspects=suspects
+    )
 
 
 def as_list(given: Any) -> list[Any]:
@@ -307,30 +284,16 @@ def _with_enough(
     return [asset for asset in assets if asset.name not in short]
 
 
-def _converted(
-    table: RawTable, assets: list[AssetRows], kinds: list[str], skip_nonpositive: bool
-) -> tuple[list[AssetRows], dict[str, Floats], dict[str, list[str]]]:
-    """Return the assets' usable rows, their returns, and the remarks on their suspect data."""
-    usable, returns, suspects = [], {}, {}
-    for asset, kind in zip(assets, kinds, strict=True):
-        if kind in OF_LEVELS:
-            asset = traded(table, asset)
-        if kind == "prices":
-            check_last_price(table, asset)
-            asset = positive(table, asset, skip_nonpositive)
-        usable.append(asset)
-        returns[asset.name] = own = _returns_of(table, asset, kind)
-        keys = asset.keys[len(asset.keys) - len(own) :]
-        found = suspect_data(own, keys, kind not in OWN_UNIT, kind == "prices")
-        if remarks := placeholders(asset.values) + found:
-            suspects[asset.name] = remarks
-    return usable, returns, suspects
+def _suspects(asset: AssetRows, returns: Floats) -> list[str]:
+    keys = asset.keys[len(asset.keys) - len(returns) :]
+    found = suspect_data(returns, keys, asset.kind not in OWN_UNIT, asset.kind == "prices")
+    return placeholders(asset.values) + found
 
 
-def _returns_of(table: RawTable, asset: AssetRows, kind: str) -> Floats:
-    if kind != "prices":
+def _returns_of(table: RawTable, asset: AssetRows) -> Floats:
+    if (kind := asset.kind) != "prices":
         asset.numbers.certain()
-    values = as_returns(asset.values, kind, asset.numbers.percent)
+    values = as_returns(asset)
     impossible = ~np.isfinite(values) | ((values < -1) & (kind in ("returns", "percent")))
     if impossible.any():
         i, other = int(impossible.argmax()), "pnl" if kind == "percent" else "percent"
@@ -356,9 +319,7 @@ def _as_result(frame: pd.DataFrame, first: AssetRows, as_frame: bool) -> _Return
     return frame.iloc[:, 0].rename(first.name if is_named else None)
 
 
-def _describe(
-    table: RawTable, source: str, assets: list[AssetRows], kinds: list[str], data: _Returns
-) -> str:
+def _describe(table: RawTable, source: str, assets: list[AssetRows], data: _Returns) -> str:
     """Return the headline, and remark on blank rows and on the spacing of the dates."""
     numbers = {asset.column: asset.numbers.values for asset in assets}
     note_blanks(table, np.all([np.isnan(values) for values in numbers.values()], axis=0))
@@ -370,6 +331,6 @@ def _describe(
     what = f"{'columns' if len(columns) > 1 else 'column'} {listed(columns, 4)}"
     if any(asset.name != asset.column.title for asset in assets):
         what = f"{listed((quoted(asset.name) for asset in assets), 4)} from {what}"
-    described = " and ".join(dict.fromkeys(DESCRIPTIONS[kind] for kind in kinds))
-    count = counted(len(data), "value" if kinds[0] in OWN_UNIT else "return")
+    described = " and ".join(dict.fromkeys(DESCRIPTIONS[asset.kind] for asset in assets))
+    count = counted(len(data), "value" if assets[0].kind in OWN_UNIT else "return")
     return f"Read {what} of {source} as {described}: {count}, {span}."

@@ -1,6 +1,7 @@
 """Check an asset's prices, and read what its other columns add: ranges and quoted prices."""
 
 import re
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -12,11 +13,13 @@ from riskfixk._types import Bools, Floats
 from riskfixk._vocabulary import PRICES, Meaning
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.columns.behaviour import Behaviour, Sample
+from riskfixk.files.columns.choose import OF_LEVELS
 from riskfixk.files.columns.fields import grouped_by_owner, high_and_low, owner_of, quoted_price
 from riskfixk.files.parsing.cell_types import as_text, is_nonzero
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.parsing.numbers import numbers_or_nan
 from riskfixk.files.series.gather import AssetRows, side_by_side
+from riskfixk.files.series.kinds import OWN_UNIT
 from riskfixk.files.series.suspect_data import PLACEHOLDERS, label
 from riskfixk.units import typical_size
 
@@ -26,6 +29,18 @@ _CORPORATE_ACTION = 0.08  # in a log return: a bonus issue or a split, and beyon
 _FAR = 10  # usual moves: a price seldom leaps so far across zero
 _NEARLY_EQUAL = 0.05  # of that leap, the change in size
 _OPINIONS = (Meaning.UNKNOWN, Meaning.RETURN, Meaning.CHANGE)
+
+
+def usable(table: RawTable, asset: AssetRows, skip_nonpositive: bool, in_market: bool) -> AssetRows:
+    """Return the rows that can give changes. In a market, a price below zero gives differences."""
+    if asset.kind in OF_LEVELS:
+        asset = _traded(table, asset)
+    if asset.kind != "prices":
+        return asset
+    check_last_price(table, asset)
+    if in_market and not skip_nonpositive and _goes_below_zero(asset.values):
+        return replace(asset, kind="levels")
+    return _positive(table, asset, skip_nonpositive)
 
 
 def check_last_price(table: RawTable, asset: AssetRows) -> None:
@@ -50,7 +65,7 @@ def check_last_price(table: RawTable, asset: AssetRows) -> None:
     table.remarks.warnings.append(message)
 
 
-def traded(table: RawTable, asset: AssetRows) -> AssetRows:
+def _traded(table: RawTable, asset: AssetRows) -> AssetRows:
     """Drop the zeros that stand for a suspension: open, high and low are zero or missing too."""
     if asset.values.all():
         return asset
@@ -61,12 +76,12 @@ def traded(table: RawTable, asset: AssetRows) -> AssetRows:
     return skip_rows(table, asset, untraded, "of zero and no trading")
 
 
-def goes_below_zero(values: Floats) -> bool:
+def _goes_below_zero(values: Floats) -> bool:
     """Tell a price that was negative, as oil's was, from a code for no value or a flag.
 
     CRSP writes the mid quote of a day without trades with a minus sign.
     """
-    if values.min() >= 0 or np.isin(values, PLACEHOLDERS).any():
+    if (values >= 0).all() or np.isin(values, PLACEHOLDERS).any():
         return False
     steps, crosses = np.abs(np.diff(values)), np.diff(values < 0)
     if not crosses.any() or np.median(steps[crosses]) < _FAR * typical_size(steps):
@@ -75,7 +90,7 @@ def goes_below_zero(values: Floats) -> bool:
     return not is_flag and not (values[values < 0] == -1).all()
 
 
-def positive(table: RawTable, asset: AssetRows, skip: bool) -> AssetRows:
+def _positive(table: RawTable, asset: AssetRows, skip: bool) -> AssetRows:
     """Stop at a price of zero or below, unless the user has said to skip them."""
     bad = asset.values <= 0
     if bad.any() and not skip:
@@ -121,7 +136,7 @@ class OtherFields:
     def _ranges(self, asset: AssetRows) -> Floats | None:
         siblings = self._siblings[asset.column]
         price = quoted_price(asset.column, siblings)
-        if (bars := self._bars(price, tuple(siblings))) is None:
+        if asset.kind in OWN_UNIT or (bars := self._bars(price, tuple(siblings))) is None:
             return None
         highs, lows, closes = (self._of(asset, field) for field in (*bars, price))
         possible = (lows > 0) & (highs >= lows)
@@ -136,7 +151,9 @@ class OtherFields:
     def quoted_prices(self, asset: AssetRows) -> Floats:
         """Return the prices at which an asset traded, without adjustment if the file has both."""
         price = quoted_price(asset.column, self._siblings[asset.column])
-        if price is asset.column or self._sample.move_apart(price, asset.column):
+        if price is asset.column or asset.kind == "levels":
+            return asset.levels
+        if self._sample.move_apart(price, asset.column):
             return asset.values
         values = self._of(asset, price)
         return np.where(values > 0, values, np.nan)
@@ -144,7 +161,7 @@ class OtherFields:
     def warn_if_unadjusted(self, asset: AssetRows) -> None:
         """Point out a column that has the same returns as a price, but for its splits."""
         opinions = [c for c in self._siblings[asset.column] if c.meaning in _OPINIONS]
-        if asset.column.meaning is Meaning.ADJUSTED or not opinions:
+        if asset.kind != "prices" or asset.column.meaning is Meaning.ADJUSTED or not opinions:
             return
         moves = np.diff(np.log(asset.values))
         for column in opinions if (abs(moves) > _CORPORATE_ACTION).any() else ():

@@ -20,14 +20,17 @@ def assert_returns(data, prices):
 
 @pytest.mark.parametrize(
     "code",
-    ["US98027NAV21", "DE000A0MAX12", "PL0000108197", "912828RET4", "BBG000PX1234", "B0PX123"],
+    [
+        *["US98027NAV21", "DE000A0MAX12", "PL0000108197", "912828RET4", "BBG000PX1234", "B0PX123"],
+        *["A0NAV1", "us98027nav21", "NAV.L", "RAW:xasx", "NET US Equity"],
+    ],
 )
 def test_the_letters_of_an_identifier_name_no_field(stream, code):
     prices = {"US98007ABC06": A, code: B}
     assert_returns(load_returns(stream(pd.DataFrame(prices).to_csv())).data, prices)
 
 
-@pytest.mark.parametrize("header", ["shrout", "EQY_SH_OUT", "SharesOutstanding", "Aktien"])
+@pytest.mark.parametrize("header", ["SHROUT", "EQY_SH_OUT", "SharesOutstanding", "Aktien"])
 def test_shares_outstanding_are_no_asset(stream, header):
     shares = 4_100_000 - 20_000 * (np.arange(500) // 63)
     text = pd.DataFrame({"ACME": A, header: shares}).to_csv()
