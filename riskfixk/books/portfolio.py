@@ -15,7 +15,7 @@ from riskfixk._types import Bools
 from riskfixk._vocabulary import LOG
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import as_numbers, returns_frame, suspect_returns
-from riskfixk.files.holdings.weights import USUAL_GROSS
+from riskfixk.files.holdings.amounts import USUAL_GROSS
 from riskfixk.files.series.suspect_data import label
 from riskfixk.market.calendar import days_per_row
 from riskfixk.market.factors import calendar_days

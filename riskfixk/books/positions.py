@@ -127,7 +127,12 @@ def _as_table(
         return pd.DataFrame(given.data)
     if isinstance(given, pd.DataFrame) and not given.empty:
         unit = wanted or ("quantity" if counts else None)
-        return load_holdings(given, assets=data.assets, amounts=unit).warned().data
+        known: dict[str, Any] = {
+            "assets": data.assets,
+            "prices": data.prices,
+            "currency": data.currency,
+        }
+        return load_holdings(given, amounts=unit, changes=like is not None, **known).warned().data
     if isinstance(given, Mapping | pd.Series) and len(given):
         assets, amounts = zip(*given.items(), strict=True)
         table = pd.DataFrame({"asset": assets, wanted or "value": pd.Series(amounts, dtype=object)})

@@ -3,11 +3,13 @@
 import os
 from argparse import ArgumentTypeError, Namespace
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from riskfixk import files
+from riskfixk._messages import Message, Option
 from riskfixk.cli import flags
 from riskfixk.cli.console import Console
 from riskfixk.cli.flags import number
@@ -20,7 +22,7 @@ from riskfixk.cli.inputs import (
     read_returns,
     warn_of_suspects,
 )
-from riskfixk.cli.parser import Group, Unsplit, as_flag, given, passed_to
+from riskfixk.cli.parser import Group, Unsplit, as_flag, given, input_files, passed_to
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.series.kinds import OWN_UNIT
 from riskfixk.market.market import Market, market_of
@@ -31,6 +33,7 @@ from riskfixk.reporting.formats import PERCENT, Unit
 
 # The flags for reading prices that can settle a doubt about a file of positions too.
 _SHARED_READ_OPTIONS = ("encoding", "separator", "decimal", "date_order", "date_format")
+_OWN_READ_OPTIONS = ("sheet", "header_row", *_SHARED_READ_OPTIONS, "missing")
 _MARKET_FILES = ("fx", "curves", "implied", "events", "market_implied")
 _FOR_A_BOOK = ("quantities", "proxy", "proxy_rule", "currency", "scenarios", "fx", "curves")
 
@@ -92,6 +95,17 @@ def add_position_flags(add: Group, *, required: bool = False) -> None:
     text = "filter the book's own P&L (joined), or average that with each factor's (blend)"
     add("--scenarios", choices=("joined", "blend"), help=text)
 
+    add = add.parser.group("reading the positions (needed only where they are unclear)")
+    text = "name a column outright, as value=HEADER; value= leaves it out"
+    add("--positions-column", action="append", metavar="ROLE=HEADER", help=text)
+    text = "an identifier's column of prices, or a file of such pairs"
+    add("--map", action="append", is_input=True, metavar="ID=COLUMN", help=text)
+    add("--save-positions", metavar="PATH", help="also write the positions as they were read")
+    for name in _OWN_READ_OPTIONS:
+        kind: Any = {"header_row": flags.COUNT, "missing": {"action": "append"}}.get(name, {})
+        text = f"as {as_flag(name)}, for the positions"
+        add(as_flag(f"positions_{name}"), **{"metavar": "TEXT"} | kind, help=text)
+
     add = add.parser.group("the market of a book")
     add("more_files", nargs="*", is_input=True, metavar="MORE", help="more files of prices")
     add("--currency", metavar="CODE", help="the book's, where the positions have several")
@@ -114,7 +128,8 @@ def asks_for_a_book(args: Namespace) -> bool:
     if args.positions is None:
         if args.more_files:
             raise RiskfixkError(f"{args.more_files[0]} is one file too many without --positions.")
-        if unused := list(given(args, *_FOR_A_BOOK)):
+        reading = ("map", "save_positions", *(n for n in vars(args) if n.startswith("positions_")))
+        if unused := list(given(args, *_FOR_A_BOOK, *reading)):
             flag = args.flags.by_argument.get(unused[0], as_flag(unused[0]))
             raise RiskfixkError(f"{flag} is for a book: add --positions FILE.")
         return False
@@ -131,8 +146,13 @@ def read_book(args: Namespace, console: Console) -> HeldBook:
     proxies = dict(pair for text in args.proxy or () for pair in _pairs(text, "--proxy", "OTHER"))
     amounts = "weight" if args.value is not None else "quantity" if args.quantities else None
     assets = [*map(str, pd.DataFrame(data.returns).columns), *proxies]
-    holdings = read_holdings(args.positions, "--positions", args, console, assets, amounts)
+    holdings = read_holdings(
+        args.positions, "--positions", args, console, assets, amounts, data.prices
+    )
     table = holdings.data
+    if args.save_positions is not None:
+        cleaned = {"positions": table.reset_index(drop=True)}
+        files.write_tables(cleaned, args.save_positions, inputs=input_files(args))
     names = [name for _, own in table.filter(["asset", "underlying"]).items() for name in set(own)]
     warn_of_suspects(data, [*names, *proxies.values()], console)
 
@@ -184,22 +204,65 @@ def _needs_a_market(args: Namespace, read: files.MarketFiles, table: pd.DataFram
 
 
 def read_holdings(
-    text: str, flag: str, args: Namespace, console: Console, assets: list[str], amounts: str | None
+    text: str,
+    flag: str,
+    args: Namespace,
+    console: Console,
+    assets: list[str],
+    amounts: str | None,
+    prices: Any = None,
 ) -> files.Reading[pd.DataFrame]:
     """Read a file, or a list such as A=100,B=-50. The book names any row that is wrong."""
     if "=" in text and not os.path.exists(text):
         rows = [(asset, _number_or_text(amount)) for asset, amount in _pairs(text, flag, "100")]
         table = pd.DataFrame(rows, [""] * len(rows), ["asset", amounts or "value"])
         return files.Reading(table, flag, (), ())
+    load = partial(
+        files.load_holdings,
+        text,
+        assets=assets,
+        amounts=amounts,
+        mapping=dict(pair for each in args.map or () for pair in _mapping(each)),
+        prices=prices,
+        currency=args.currency,
+        changes=flag == "--trade",
+    )
+    shared, own = given(args, *_SHARED_READ_OPTIONS), {}
+    if flag == "--positions":
+        told = given(args, *(f"positions_{name}" for name in _OWN_READ_OPTIONS))
+        own = {name.removeprefix("positions_"): value for name, value in told.items()}
+        pairs = (each.partition("=") for each in args.positions_column or ())
+        load = partial(load, columns={role.strip(): header.strip() for role, _, header in pairs})
+    spell = _with_flags_of_the_positions if flag == "--positions" else Message
     try:
-        reading = files.load_holdings(text, assets=assets, amounts=amounts)
-    except RiskfixkError:
-        if not (options := given(args, *_SHARED_READ_OPTIONS)):
-            raise
-        told = files.ReadOptions(**options)
-        reading = files.load_holdings(text, told, assets=assets, amounts=amounts)
-    announced(reading, console)
+        try:
+            reading = load(files.ReadOptions(**own), by_custom=not shared)
+        except RiskfixkError:
+            if not shared:
+                raise
+            reading = load(files.ReadOptions(**shared | own))
+    except RiskfixkError as error:
+        raise RiskfixkError(spell(error.message)) from None
+    notes, warnings = (tuple(map(spell, said)) for said in (reading.notes, reading.warnings))
+    announced(replace(reading, notes=notes, warnings=warnings), console)
     return reading
+
+
+def _with_flags_of_the_positions(text: str) -> Message:
+    """Name --positions-sheet where a reader names --sheet, which is that of the prices."""
+    parts = list(Message(text).parts)
+    for i, part in enumerate(parts):
+        if isinstance(part, Option) and part.name in _OWN_READ_OPTIONS:
+            parts[i] = replace(part, name=f"positions_{part.name}")
+    return Message(*parts)
+
+
+def _mapping(text: str) -> list[tuple[str, str]]:
+    """Read ID=COLUMN, or a file with a column of each."""
+    if "=" in text and not os.path.exists(text):
+        name, _, column = text.partition("=")
+        return [(name.strip(), column.strip())]
+    return files.read_pairs(text)
 
 
 def _pairs(text: str, flag: str, example: str) -> list[tuple[str, str]]:

@@ -47,9 +47,10 @@ class Output:
                 f".html, .{', .'.join(_DATA)}, and leave out --format; see also --plot."
             )
 
-        paths = given(args, "report", "plot", "save_forecasts")
-        for name, suffixes in (("plot", _PICTURES), ("save_forecasts", _DATA)):
-            if name in paths and _suffix(paths[name]) not in suffixes:
+        paths = given(args, "report", "plot", "save_forecasts", "save_positions")
+        for name in paths.keys() - {"report"}:
+            suffixes = _PICTURES if name == "plot" else _DATA
+            if _suffix(paths[name]) not in suffixes:
                 raise RiskfixkError(
                     f"The name after {as_flag(name)} must end in one of .{', .'.join(suffixes)}."
                 )

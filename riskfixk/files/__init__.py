@@ -1,7 +1,7 @@
 """Users' files, in and out.
 
-The public functions are `read_returns`, `read_ranges`, `to_returns`, `write_forecasts` and
-`read_forecasts`. The other names serve the rest of the package.
+The public functions are `read_returns`, `read_ranges`, `read_positions`, `to_returns`,
+`write_forecasts` and `read_forecasts`. The other names serve the rest of the package.
 """
 
 from riskfixk._text import terminal_text
@@ -9,6 +9,7 @@ from riskfixk.files.events import load_events
 from riskfixk.files.frames.convert import as_dates, as_numbers, as_pandas, date_column_of
 from riskfixk.files.frames.wide_frame import returns_frame, to_returns
 from riskfixk.files.holdings.load import load_holdings, read_weights
+from riskfixk.files.holdings.read import read_pairs, read_positions
 from riskfixk.files.market_files import (
     MarketFiles,
     load_curves,
@@ -65,6 +66,8 @@ __all__ = [
     "period_of",
     "read_dates",
     "read_forecasts",
+    "read_pairs",
+    "read_positions",
     "read_ranges",
     "read_returns",
     "read_weights",

@@ -122,12 +122,10 @@ def test_assets_that_the_groups_leave_out_are_named_and_kept(panel, held, histor
 
 
 @pytest.mark.parametrize("header", ["Multiplier", "Contract size", "Point value"])
-def test_a_contract_multiplier_is_not_ignored_in_silence(panel, prices, historical, header):
+def test_a_contract_multiplier_is_applied(panel, prices, historical, header):
     table = pd.DataFrame({"asset": ["A", "B"], "quantity": [2, 3], header: [50, 1]})
-    with pytest.warns(rk.RiskfixkWarning, match="is not applied"):
-        rk.book(panel, table, prices=prices, **historical)
-    rk.book(panel, table.assign(**{header: 1}), prices=prices, **historical)
-    rk.book(panel, table.assign(value=[5000, 150]), **historical)
+    risk = rk.book(panel, table, prices=prices, **historical)
+    assert_allclose(risk.contributions["position"][:2], prices.iloc[-1][["A", "B"]] * [100, 3])
 
 
 def test_a_date_for_each_position_does_not_drop_the_older_ones_in_silence(panel, historical):

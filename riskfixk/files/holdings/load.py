@@ -1,48 +1,38 @@
-"""Read holdings from a file or a DataFrame."""
+"""From any table of holdings, in a file or a DataFrame, to the table of positions."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskfixk._text import counted, quoted
-from riskfixk._vocabulary import DATE, TOTAL, tidy_name
-from riskfixk.errors import RiskfixkError, warn
+from riskfixk._text import counted, date_label, listed, quoted
+from riskfixk.errors import RiskfixkError
 from riskfixk.files.frames.convert import as_pandas, as_table
-from riskfixk.files.holdings.holding_columns import (
-    AMOUNTS,
-    CURRENCY,
-    MULTIPLIER,
-    SHORT,
-    VAGUE,
-    amount_of,
-    asset_column,
-    date_held,
-    is_side,
-    named_amounts,
-    unnamed_amounts,
-)
-from riskfixk.files.holdings.holding_rows import locate_holdings
-from riskfixk.files.holdings.weights import as_fractions
+from riskfixk.files.holdings import amounts as arithmetic
+from riskfixk.files.holdings import totals
+from riskfixk.files.holdings import vocabulary as say
+from riskfixk.files.holdings.cells import holds_numbers, texts
+from riskfixk.files.holdings.columns import Layout, Request, name_it
+from riskfixk.files.holdings.fields import Fields, repeats_by_date
+from riskfixk.files.holdings.instruments import classify
+from riskfixk.files.holdings.names import Assets, name_after_prices
+from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, NUMBERS, TYPES, Row, as_frame, named
+from riskfixk.files.holdings.tables import AMOUNT_ROLES, Finder, lists_trades, position_tables
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks
-from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing, is_number
-from riskfixk.files.parsing.dates import read_dates_of
-from riskfixk.files.parsing.find_dates import holds_dates
+from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
 from riskfixk.files.parsing.find_table import find_table
-from riskfixk.files.parsing.named_columns import Column, RawTable, choices
-from riskfixk.files.parsing.numbers import is_numeric, read_numbers
-from riskfixk.files.raw.source import Source, opened, refusing_damage
-from riskfixk.files.saving.csv_format import unguarded
+from riskfixk.files.parsing.named_columns import Column, RawTable
+from riskfixk.files.raw.formats import read_grid
+from riskfixk.files.raw.limits import check_json
+from riskfixk.files.raw.source import Content, Source, opened, refusing_damage
 
-_OUR_COLUMNS = ("asset", "date", "price", "currency", *AMOUNTS)
-_NUMERIC_TERMS = (
-    *("notional", "multiplier", "strike", "dividend", "coupon", "frequency", "volatility"),
-)
-_ROUNDING = 0.005  # of a total
+Part = tuple[RawTable, list[str]]  # a table, and the heading that each row stands under
+
+_DAYS_OF_A_QUOTE = 5  # by which the last prices of one book may differ
 
 
 def load_holdings(
@@ -51,29 +41,34 @@ def load_holdings(
     *,
     assets: Iterable[object] = (),
     amounts: str | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    mapping: Mapping[str, str] | None = None,
+    prices: "pd.DataFrame | pd.Series[float] | None" = None,
+    currency: str | None = None,
+    changes: bool = False,
+    by_custom: bool = True,
 ) -> Reading[pd.DataFrame]:
-    """Read a row for each holding, labelled by its line in the file or its label in the frame.
+    """Read a row for each position, labelled by its line in the file or its label in the frame.
 
-    The columns are ``asset``, whichever of ``date``, ``quantity``, ``value``, ``weight`` (as a
-    fraction), ``price`` and ``currency`` there are, and the other columns of text. An amount that
-    is not a number stays text, so that the caller can name every bad row at once.
+    The columns are those of `rows.COLUMNS` that apply, and the other columns of text. An amount
+    that is not a number stays text, so that the caller can name every bad row at once.
 
-    ``assets`` are the names to look for. ``amounts`` says what numbers are if no header does.
+    ``assets`` are the names to look for, and ``prices`` their quotes by date. ``amounts`` says what
+    numbers are if no header does. ``currency`` is the book's, and settles a sign such as $. With
+    ``changes``, the rows may be trades. Without ``by_custom``, a date or a comma that can be
+    read in two ways is refused. `read_positions` describes ``columns`` and ``mapping``.
     """
-    known = {tidy_name(str(name)).casefold() for name in assets}
-    source = as_pandas(source)
+    known = Assets(assets, mapping, prices)
+    request = Request(known, amounts, columns or {}, currency, changes, by_custom)
+    source, remarks = as_pandas(source), Remarks()
     if isinstance(source, pd.DataFrame):
-        if _is_clean(source):
-            return Remarks().reading(source.copy(), "the holdings", "Read the holdings as given.")
-        table = _table_of_frame(source)
-        return _reading(table, _holdings(table, source.index, known, amounts), "the holdings")
+        if not (columns or mapping) and _is_clean(source, request.assets):
+            return remarks.reading(source.copy(), "the holdings", "Read the holdings as given.")
+        table = replace(_table_of_frame(source), options=options, remarks=remarks)
+        return _reading([(table, [])], request, remarks, "the holdings", source.index)
     with opened(source) as content:
-        if content.form == "json":
-            table = _table_of_json(content.data)
-        else:
-            table = find_table(content, options, partial(locate_holdings, assets=known))
-        holdings = _holdings(table, pd.Index(table.lines), known, amounts)
-    return _reading(table, holdings, content.name)
+        parts = _parts_of_file(content, options, request, remarks)
+        return _reading(parts, request, remarks, content.name)
 
 
 def read_weights(
@@ -82,7 +77,7 @@ def read_weights(
     """Read weights by asset: a column of each, one row under the assets, or a JSON object."""
     reading = load_holdings(source, options, assets=assets, amounts="weight")
     holdings, subject = reading.data, f"{reading.source}: "
-    found = [amount for amount in AMOUNTS if amount in holdings]
+    found = [amount for amount in ("quantity", "value", "weight") if amount in holdings]
     if "weight" not in found and len(found) > 1:
         raise RiskfixkError(subject + 'Weights need two columns, headed "asset" and "weight".')
     weights: dict[str, float] = {}
@@ -96,42 +91,57 @@ def read_weights(
         if name in weights:
             raise RiskfixkError(f"{subject}{quoted(name)} has two weights. Keep one.")
         weights[name] = float(weight)
-    for warning in reading.warnings:
-        warn(subject + warning)
+    reading.warned()
     return weights
 
 
-def _reading(table: RawTable, holdings: pd.DataFrame, source: str) -> Reading[pd.DataFrame]:
-    headline = f"Read {counted(len(holdings), 'holding')} from {source}."
-    return table.remarks.reading(holdings, source, headline)
+def _is_clean(frame: pd.DataFrame, assets: Assets) -> bool:
+    """Tell whether a frame is a table of positions already."""
+    if "asset" not in frame or frame.columns.intersection(list(AMOUNTS)).empty:
+        return False
+    if frame.columns.has_duplicates or frame.index.dtype.kind != "i" or frame.index.name:
+        return False
+    if not all(_is_clean_column(str(name), frame[name], "type" in frame) for name in frame):
+        return False
+    # A name with no prices may be a total, cash, an option's symbol or another spelling.
+    is_share = ~frame["type"].isin(TYPES[1:]) if "type" in frame else slice(None)
+    is_unchecked = "type" in frame and not assets.exact
+    names = frame["asset"][is_share].unique().tolist()
+    return all(isinstance(name, str) and (is_unchecked or assets.spelled(name)) for name in names)
 
 
-def _is_clean(frame: pd.DataFrame) -> bool:
-    """Tell whether a frame is already the table that would be made of it."""
-    names = list(frame.columns)
-    if frame.columns.has_duplicates or not all(isinstance(name, str) for name in names):
-        return False
-    if "asset" not in names or not {"value", "quantity", "notional"} & set(names):
-        return False
-    if frame.index.dtype.kind != "i" or frame.index.name or "weight" in names:
-        return False
-    for name, dtype in zip(names, frame.dtypes, strict=True):
-        if name in ("date", "expiry"):
-            fits = isinstance(dtype, np.dtype) and dtype.kind == "M"
-        elif name in (*AMOUNTS, "price", *_NUMERIC_TERMS):
-            fits = dtype.kind in "fiu"
-        else:
-            fits = name in ("asset", "type", "currency", "value_currency") or not (
-                amount_of(name)
-                or dtype.kind != "O"
-                or is_side(Column(0, name, (), ()))
-                or CURRENCY.match(name)
-                or DATE.within(name)
-            )
-        if not fits:
-            return False
-    assets = frame["asset"].unique()
-    return all(isinstance(name, str) and "total" not in name.casefold() for name in assets)
+def _is_clean_column(name: str, cells: "pd.Series[Any]", has_types: bool) -> bool:
+    kind = cells.dtype.kind
+    if name in ("date", "expiry"):
+        return kind == "M" and cells.dt.tz is None
+    if name in NUMBERS:  # weights may be percentages
+        return kind in "fiu" and (name != "weight" or cells.abs().sum() < arithmetic.USUAL_GROSS)
+    if name in COLUMNS:
+        return name != "type" or set(cells.dropna().unique()) <= set(TYPES)
+    if kind != "O":  # it may be a term of some instrument
+        return has_types and not say.role_of(name, True)
+    found = map(str, cells.astype(str).unique())
+    is_group = say.role_of(name, True) in ("", "group")
+    return is_group and not any(say.side_of(text) < 0 or say.SUMS.match(text) for text in found)
+
+
+def _parts_of_file(
+    content: Content, options: ReadOptions, request: Request, remarks: Remarks
+) -> list[Part]:
+    if content.form == "json":
+        return [(_table_of_json(content.data, remarks), [])]
+    named = {str(header).casefold(): role for role, header in request.columns.items() if header}
+    finder = Finder(request.assets, named, options.header_row)
+    # In a short file, titles and decimal commas may hide the separator. The header shows it.
+    is_open = content.form == "text" and not options.separator and len(content.data) < 10**5
+    for separator in (options.separator, *";\t," * is_open) if options.header_row != 0 else ():
+        told = replace(options, separator=separator)
+        grid = read_grid(content, told, remarks, finder.sheet_merit)
+        if not grid.header_rows and (parts := position_tables(grid, finder, told, remarks)):
+            return parts
+    table = find_table(content, options)  # no header names an amount
+    remarks.notes[:], remarks.warnings[:] = table.remarks.notes, table.remarks.warnings
+    return [(replace(table, remarks=remarks), [])]
 
 
 def _table_of_frame(frame: pd.DataFrame) -> RawTable:
@@ -145,181 +155,129 @@ def _table_of_frame(frame: pd.DataFrame) -> RawTable:
     return as_table(frame.set_axis(unnamed, axis=0).reset_index(allow_duplicates=True), Remarks())
 
 
-def _table_of_json(data: bytes) -> RawTable:
+def _table_of_json(data: bytes, remarks: Remarks) -> RawTable:
+    """Read an object of amounts by asset, or a list with an object for each position."""
+    check_json(data)
     with refusing_damage("JSON file"):
-        pairs = json.loads(data, object_pairs_hook=list, parse_int=float)
-        names = [str(name) for name, _ in pairs]
-        cells: list[Cell] = [cell if isinstance(cell, float) else str(cell) for _, cell in pairs]
+        items = json.loads(data, object_pairs_hook=tuple, parse_int=float)
+        items = dict(items).get("positions", items) if isinstance(items, tuple) else items
+        if isinstance(items, list):
+            return as_table(pd.DataFrame(list(map(dict, items))), remarks)
+        names = [str(name) for name, _ in items]
+        cells: list[Cell] = [cell if isinstance(cell, float) else str(cell) for _, cell in items]
     columns = [Column(0, "asset", (), names), Column(1, "", (), cells)]
-    return RawTable(columns, range(1, len(names) + 1), None, False, AUTOMATIC, Remarks())
+    return RawTable(columns, range(1, len(names) + 1), None, False, AUTOMATIC, remarks)
 
 
-def _holdings(
-    table: RawTable, labels: "pd.Index[Any]", assets: Collection[str], amounts: str | None
-) -> pd.DataFrame:
-    dates = date_held(table)
-    columns = [column for column in table.columns if column is not dates]
-    if _is_wide(table, columns, dates is not None, assets):
-        table, rows = _stacked(table, columns, dates)
-        return _holdings(table, labels[rows], assets, amounts)
-    terms = _terms(table, columns)
-    multipliers = [column for column in columns if MULTIPLIER.within(column.name)]
-    columns = [c for c in columns if c not in multipliers and c.name not in terms]
-    named = named_amounts(columns)
-    key = asset_column([column for column in columns if column not in named.values()], assets)
-    columns = [column for column in columns if column is not key]
-    named = _with_an_amount(table, named, columns, amounts)
-    if key is None:
-        raise RiskfixkError('No column names the assets. Add one, headed "asset".')
-
-    found: dict[str, Any] = {"asset": [name and name.removesuffix(":") for name in _texts(key)]}
-    if dates:
-        found["date"] = read_dates_of(table, dates)
-    sides = next(filter(is_side, columns), None)
-    for name, column in named.items():
-        found[name] = _amounts(table, column, name, found, sides)
-    for column in columns:
-        is_text = column not in named.values() and not (is_numeric(column) or holds_dates(column))
-        if is_text and CURRENCY.match(column.name):
-            found["currency"] = _texts(column)
-        elif is_text and column.name and column.name not in _OUR_COLUMNS:
-            found[column.name] = _texts(column)
-    if "quantity" in named and not terms and (amounts == "quantity" or "value" not in named):
-        _doubt_multipliers(table, multipliers)
-    if all(column.name for column in named.values()):
-        used = (f"{name} = {quoted(c.title)}" for name, c in {"asset": key, **named}.items())
-        table.remarks.notes.append(f"Columns: {', '.join(used)}.")
-    if unread := [c for c in columns if is_numeric(c) and c not in named.values()]:
-        table.remarks.notes.append(f"Not read: {choices(unread)}.")
-    holdings = pd.DataFrame(found | terms).set_axis(labels, axis=0)
-    return _without_totals(holdings, assets, table.remarks)
+def _reading(
+    parts: list[Part], request: Request, remarks: Remarks, source: str, index: Any = None
+) -> Reading[pd.DataFrame]:
+    """``index`` holds the labels of a frame's rows."""
+    rows: list[Row] = []
+    for table, headings in parts:
+        layout = Layout(table, request)
+        if wide := _asset_columns(layout):
+            layout = Layout(_as_long(layout, wide), replace(request, columns={}, changes=True))
+        lines = list(layout.table.lines)
+        fields = Fields(layout, lines if index is None else index[lines].tolist())
+        if len(parts) == 1 and not any(headings) and (frame := fields.plain_frame()) is not None:
+            return remarks.reading(frame, source, f"Read {len(frame):,} positions from {source}.")
+        rows += _positions(fields.rows([] if wide else headings), layout)
+    if not rows:
+        raise RiskfixkError("There are no positions, only totals.")
+    name_after_prices(rows, request.assets, remarks)
+    # A frame or weights under our own headers have no lots, so a repeat is left to be refused.
+    if not layout.is_ours("asset") or (index is None and request.amounts != "weight"):
+        rows = totals.added_up(rows, remarks)
+    counts = Counter(row.type for row in rows)
+    kinds = [f"{n:,} in cash" if kind == "cash" else counted(n, kind) for kind, n in counts.items()]
+    headline = f"Read {counted(len(rows), 'position')} from {source}: {listed(kinds)}."
+    amounts = [name for name in AMOUNTS if name in layout.used]
+    return remarks.reading(as_frame(rows, amounts[0]), source, headline)
 
 
-def _terms(table: RawTable, columns: list[Column]) -> dict[str, Any]:
-    """Return the terms of the instruments, in a table that is headed with our own names."""
-    if not {"asset", "type"} <= {column.name for column in columns}:
-        return {}
-    terms: dict[str, Any] = {}
-    for column in columns:
-        if column.name in _NUMERIC_TERMS:
-            terms[column.name] = read_numbers(table, column).certain()
-        elif column.name == "expiry":
-            terms[column.name] = read_dates_of(table, column)
-        elif column.name in ("type", "currency", "value_currency", "underlying", "against"):
-            terms[column.name] = _texts(column)
-    return terms
+def _positions(rows: list[Row], layout: Layout) -> list[Row]:
+    """Return the rows of one table that are positions, with their types, signs and units."""
+    remarks = layout.table.remarks
+    classify(rows, layout)
+    rows = totals.without_repeated_lots(rows, remarks)
+    if not layout.request.changes:
+        _refuse_trades(rows, layout)
+    arithmetic.apply_sides(rows)
+    rows, is_summed = totals.without_totals(rows, remarks)
+    if empty := [row for row in rows if row.type == "cash" and not (row.amounts or row.typed)]:
+        remarks.warnings.append(f"Skipped cash that has no amount: {named(empty)}.")
+        rows = [row for row in rows if row not in empty]
+    if rows:
+        arithmetic.check_amounts(rows, layout, is_summed)
+    return rows
 
 
-def _doubt_multipliers(table: RawTable, columns: list[Column]) -> None:
-    for column in filter(is_numeric, columns):
-        numbers = pd.to_numeric(pd.Series([c for c in column.cells if is_number(c)]), "coerce")
-        if (numbers != 1).any():
-            table.remarks.warnings.append(
-                f"{quoted(column.title)} is not applied: a position is its quantity times its "
-                "price. If the quantities count contracts, multiply them by it and drop the column."
-            )
+def _asset_columns(layout: Layout) -> list[Column]:
+    """Return the columns of a table that has one for each asset, in one row or in dated rows."""
+    dates, assets = layout.date_column(), layout.request.assets
+    columns = [column for column in layout.table.columns if column is not dates]
+    if not all(column.name for column in columns) or layout.request.columns.keys() - {"date"}:
+        return []
+    known = [column for column in columns if assets.spelled(column.name)]
+    if known == columns:
+        return known
+    notes = [c for c in columns if c.sample and not holds_numbers(c)]
+    has_amounts = any(layout.roles[c] in AMOUNT_ROLES for c in columns if c not in known)
+    has_names = any(c.share(lambda cell: bool(assets.find(as_text(cell)))) for c in notes)
+    if has_amounts or (notes and (has_names or not (dates and known))):
+        return []
+    return [c for c in columns if c not in notes] if dates or len(layout.table.lines) == 1 else []
 
 
-def _is_wide(table: RawTable, columns: list[Column], dated: bool, assets: Collection[str]) -> bool:
-    """Recognize a column for each asset, in one row or in a row for each date."""
-    if not columns or not all(column.name for column in columns):
-        return False
-    if all(column.name.casefold() in assets for column in columns):
-        return True
-    numeric = all(is_numeric(column) or not column.sample for column in columns)
-    return (
-        numeric
-        and (dated or len(table.lines) == 1)
-        and not any(amount_of(column.name) for column in columns)
+def _as_long(layout: Layout, columns: list[Column]) -> RawTable:
+    """Return a wide table as a long one."""
+    table, dates = layout.table, layout.date_column()
+    are_floats = all(isinstance(c.cells, np.ndarray) and c.cells.dtype.kind == "f" for c in columns)
+    cells = np.array([column.cells for column in columns], float if are_floats else object).T
+    # On a date, a blank says that the asset was not held. A spreadsheet's error does not.
+    is_blank = np.vectorize(lambda c: is_missing(c) and not str(c).startswith("#"), [bool])(cells)
+    if dates and (is_flat := is_blank.all(axis=1) & (texts(dates) != "")).any():
+        cells[is_flat, 0], is_blank[is_flat, 0] = 0.0, False
+        table.remarks.warnings.append(
+            f"Every cell is blank on {listed(texts(dates)[is_flat], 3)}, so nothing counts as held "
+            "then. If the positions did not change, delete the row. If all were sold, write 0."
+        )
+    rows, which = np.nonzero(~is_blank | (dates is None))
+    long: dict[str, Any] = {"date": np.array(dates.cells, dtype=object)[rows]} if dates else {}
+    long |= {"asset": np.array([c.name for c in columns], object)[which], "": cells[rows, which]}
+    return replace(
+        table,
+        columns=[Column(j, name, (), each) for j, (name, each) in enumerate(long.items())],
+        lines=np.array(table.lines)[rows].tolist(),
+        options=replace(table.options, date_column=None),
     )
 
 
-def _stacked(
-    table: RawTable, columns: list[Column], dates: Column | None
-) -> tuple[RawTable, list[int]]:
-    """Return a wide table as a long one, and the row that each holding comes from."""
-    places = [(row, column) for row in range(len(table.lines)) for column in columns]
-    if dates:  # where a blank says that the asset was not held then
-        places = [(row, column) for row, column in places if not is_missing(column.cells[row])]
-    long = [
-        Column(1, "asset", (), [column.name for _, column in places]),
-        Column(2, "", (), [column.cells[row] for row, column in places]),
-    ]
-    if dates:
-        long.insert(0, Column(0, "date", (), [dates.cells[row] for row, _ in places]))
-    rows = [row for row, _ in places]
-    lines, options = [table.lines[row] for row in rows], replace(table.options, date_column=None)
-    return replace(table, columns=long, lines=lines, options=options), rows
-
-
-def _with_an_amount(
-    table: RawTable, named: dict[str, Column], columns: list[Column], amounts: str | None
-) -> dict[str, Column]:
-    """Settle what the numbers are where no header names them, or only vaguely."""
-    found = [amount for amount in AMOUNTS if amount in named]
-    if found == ["value"] and VAGUE.match(named["value"].name):
-        column = named.pop("value")
-        if amounts is None and "price" in named:
-            table.remarks.warnings.append(
-                f'{quoted(column.title)} was read as money. If it counts units, head it "quantity".'
-            )
-    elif found:
-        return named
-    else:
-        candidates = unnamed_amounts(columns) or [c for c in columns if not c.name]
-        if len(candidates) != 1:
-            raise RiskfixkError(
-                'Holdings need two columns, headed "asset" and one of "weight", "value" and '
-                f'"quantity". The columns are {choices(table.columns)}.'
-            )
-        column = candidates[0]
-    in_percent = column.share(lambda cell: "%" in as_text(cell)) > 0.5
-    return {"weight" if in_percent else amounts or "value": column, **named}
-
-
-def _amounts(
-    table: RawTable, column: Column, amount: str, found: dict[str, Any], sides: Column | None
-) -> "pd.Series[Any]":
-    is_text = np.array([not (is_number(cell) or is_missing(cell)) for cell in column.cells])
-    cells: Sequence[Cell] = ["" if bad else c for c, bad in zip(column.cells, is_text, strict=True)]
-    numbers = read_numbers(table, replace(column, cells=cells), infinite=True)
-    values = numbers.certain()
-    if sides and amount != "price":
-        is_short = [as_text(cell).casefold() in SHORT for cell in sides.cells]
-        values = np.where(is_short, -np.abs(values), values)
-    if amount == "weight" and not numbers.percent:
-        is_named = np.array([bool(name) and not TOTAL.within(name) for name in found["asset"]])
-        dates = np.asarray(found.get("date", np.zeros(len(values))))
-        values = as_fractions(column, values, is_named, dates, table.remarks)
-    series = pd.Series(values)
-    if is_text.any():
-        return series.astype(object).mask(is_text, pd.Series(map(as_text, column.cells)))
-    return series
-
-
-def _texts(column: Column) -> list[str | None]:
-    """Only an empty cell is missing here: NA is a ticker."""
-    return [
-        None if pd.isna(cell) else tidy_name(unguarded(as_text(cell))) or None
-        for cell in column.cells
-    ]
-
-
-def _without_totals(
-    holdings: pd.DataFrame, assets: Collection[str], remarks: Remarks
-) -> pd.DataFrame:
-    """Drop the rows that have no name, or a total's, and whose amount is the sum of those above."""
-    amount = next(name for name in reversed(AMOUNTS) if name in holdings)
-    values = pd.to_numeric(holdings[amount], errors="coerce").fillna(0).to_numpy()
-    is_total = np.zeros(len(holdings), dtype=bool)
-    whole = section = 0.0
-    for i, name in enumerate(holdings["asset"].fillna("")):
-        may_be = name.casefold() not in assets and (not name or TOTAL.within(name))
-        sums = [whole, section] if may_be and i > 1 else []
-        if any(abs(values[i] - total) <= _ROUNDING * abs(total) for total in sums if total):
-            is_total[i], section = True, 0.0
-        else:
-            whole, section = whole + values[i], section + values[i]
-    if is_total.any():
-        remarks.notes.append(f"Skipped {counted(int(is_total.sum()), 'row')} of totals.")
-    return holdings[~is_total]
+def _refuse_trades(rows: list[Row], layout: Layout) -> None:
+    """Trades add up to a book only if none is missing, which no file shows."""
+    headers, told = [column.name for column in layout.table.columns], layout.request.columns
+    names, dates = np.array([(row.asset, str(row.date or "")) for row in rows], dtype=object).T
+    days = sorted({row.date for row in rows if row.date})
+    repeats = repeats_by_date(names, dates) if len(days) > 1 and "date" not in told else 1
+    is_listed_once = len(set(names)) == len(names)
+    if any(map(say.MARKET_VALUE.within, headers)) or say.CURRENT.within(layout.header("price")):
+        if repeats < 1 and is_listed_once and (days[-1] - days[0]).days <= _DAYS_OF_A_QUOTE:
+            for row in rows:  # these are the dates of each asset's last price
+                row.date = days[-1]
+        return
+    has_fees = any(map(say.FEE_HEADERS.within, headers))
+    is_dealt = any(say.BUY_OR_SELL.within(row.side) for row in rows)
+    is_dealt &= has_fees or repeats < 0.5 or say.ACTION.match(layout.header("side"))
+    has_sales = not is_listed_once and any(row.quantity < 0 for row in rows)
+    is_ledger = lists_trades(headers) or is_dealt or (has_fees and (has_sales or repeats < 0.5))
+    if is_ledger and told.keys().isdisjoint(AMOUNTS):
+        raise RiskfixkError(
+            "This is a list of trades, not of positions. Export the holdings instead. If its rows "
+            "do add up to all that is held, delete its dates and set " + name_it("quantity") + "."
+        )
+    if len(days) > 2 and repeats < 0.5 and "quantity" in layout.used and len(set(names)) > 1:
+        layout.table.remarks.warnings.append(
+            f"The rows of {date_label(days[-1])} are taken as all that was held then, but this "
+            "looks like a list of trades. If it is, export the holdings instead."
+        )

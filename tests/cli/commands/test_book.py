@@ -101,9 +101,9 @@ def test_a_relative_limit_takes_an_asset_a_list_or_a_file(run, prices, reference
 
 
 def test_bad_rows_are_all_named_by_their_line(run, prices):
-    Path("held.csv").write_text("asset,value\nAAA,1\nXYZ,2\nBBB,lots\nAAA,3\n")
+    Path("held.csv").write_text("asset,value\nAAA,1\nXYZ,2\nBBB,lots\n")
     done = run(f"{PLAIN} --positions held.csv")
-    for words in ('"XYZ" (row 3)', '"AAA" (row 2 and row 5)', '"lots" in row 4', "--proxy ASSET="):
+    for words in ('"XYZ" (row 3)', '"lots" in row 4', "--proxy ASSET="):
         assert done.refused(words)
 
 

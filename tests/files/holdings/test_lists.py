@@ -137,7 +137,7 @@ def test_dated_holdings_wide_or_long_in_a_file_or_a_frame(stream):
 
 @pytest.mark.parametrize("names", [["A", "B"], [7203, 6758]])
 def test_a_frame_indexed_by_its_assets(names):
-    holdings = load_holdings(pd.DataFrame({"USD": [10.0, -5.0]}, names)).data
+    holdings = load_holdings(pd.DataFrame({"mine": [10.0, -5.0]}, names)).data
     assert holdings.to_dict("list") == {"asset": list(map(str, names)), "value": [10, -5]}
 
 
