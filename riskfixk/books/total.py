@@ -7,6 +7,7 @@ factor view reprices it under each factor's own filtered changes. "joined" is th
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -104,11 +105,12 @@ class BookModel:
         """Return the first model and method alone, without intervals."""
         return replace(self, options=self.options.first_only())
 
-    @property
+    @cached_property
     def plain_options(self) -> Options:
         """The options for a series that has no covariates, as the P&L and a yield have none."""
         if any(covariate.required for covariate in self.options.covariates.values()):
-            return replace(self.options, volatility=(schema.RECOMMENDED["volatility"],))
+            usual = (schema.RECOMMENDED["volatility"],)
+            return replace(self.options, volatility=usual, model_options={})
         return self.options
 
     def first_used(self, shared_from: int, day: int) -> int:
