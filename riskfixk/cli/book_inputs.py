@@ -158,7 +158,7 @@ def read_book(args: Namespace, console: Console) -> HeldBook:
 
     arguments = {"positions": holdings, "value": args.value, "proxies": proxies}
     arguments |= given(args, "currency", "scenarios", "proxy_rule")
-    if read is not None and _needs_a_market(args, read, table):
+    if read is not None and _needs_a_market(args, read, table, data.kind):
         market = market_of(read)
         arguments |= {"prices": market.prices if args.quantities else None, "kind": "returns"}
         return HeldBook(replace(data, kind="returns"), arguments, market)
@@ -189,7 +189,9 @@ def _read_market(args: Namespace, console: Console) -> tuple[Position, files.Mar
     return Position(read.returns, unit, kind, read.ranges, prices, suspects=reading.suspects), read
 
 
-def _needs_a_market(args: Namespace, read: files.MarketFiles, table: pd.DataFrame) -> bool:
+def _needs_a_market(
+    args: Namespace, read: files.MarketFiles, table: pd.DataFrame, kind: str
+) -> bool:
     """Tell whether there is more to the book than shares in one currency, which returns price."""
     if given(args, *_MARKET_FILES):
         return True
@@ -197,7 +199,7 @@ def _needs_a_market(args: Namespace, read: files.MarketFiles, table: pd.DataFram
         return False
     return (
         args.currency is not None
-        or 0 < len(read.absolute) < read.returns.shape[1]
+        or (bool(read.absolute) and kind != "pnl")  # with --kind levels, positions count units
         or ("type" in table and not table["type"].dropna().isin(["share"]).all())
         or any(major_unit(code)[1] != 1 for code in set(table.get("currency", ())))
     )

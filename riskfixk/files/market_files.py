@@ -35,9 +35,10 @@ from riskfixk.files.parsing.named_columns import Column, RawTable, choices
 from riskfixk.files.parsing.numbers import Numbers, is_numeric
 from riskfixk.files.raw.source import TABLE_ENDING, Content, Source, files_in, opened, path_of
 from riskfixk.files.series.gather import AssetRows, gather, name_alone, side_by_side
+from riskfixk.files.series.kinds import check_kind
 from riskfixk.files.series.load import as_list, load_returns
 from riskfixk.files.series.prices import check_last_price, skip_rows
-from riskfixk.files.series.suspect_data import label, price_jumps
+from riskfixk.files.series.suspect_data import label, price_jumps, suspect_warnings
 
 Paths = Source | Sequence[Source]  # files, or folders of them
 NamedPaths = Paths | Mapping[str, Paths]  # or written "NAME=path"
@@ -105,7 +106,10 @@ def load_market(
         "by_ticker": bool(readers) or paths != as_list(prices)[:1],
     }
     readings = [load_returns(path, options, in_market=True, **about_prices) for path in paths]
-    market, kind = _of_prices(readings, ranges)
+    market = _of_prices(readings, ranges)
+    # Columns that were found to move by differences are still the prices of positions in money.
+    stated = check_kind(about_prices.get("kind"))
+    kind = stated or (readings[0].kind if market.prices is None else "prices")
     others = {name: read(given, options) for name, read, given in readers}
     market = replace(market, **{name: reading.data for name, reading in others.items()})
     return replace(_as_one(market, [*readings, *others.values()]), kind=kind)
@@ -118,7 +122,8 @@ def load_rates(fx: NamedPaths, options: ReadOptions = AUTOMATIC) -> Reading[pd.D
     """
     reading = _load([(path, partial(_rates, base=name)) for name, path in _named(fx)], options)
     jumps = {str(pair): price_jumps(rates.dropna()) for pair, rates in reading.data.items()}
-    return replace(reading, suspects={pair: found for pair, found in jumps.items() if found})
+    warnings = suspect_warnings({pair: found for pair, found in jumps.items() if found})
+    return replace(reading, warnings=(*reading.warnings, *warnings))
 
 
 def load_curves(
@@ -220,9 +225,7 @@ def _joined(frames: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     return pd.DataFrame(series).sort_index()
 
 
-def _of_prices(readings: list[Reading[Any]], with_ranges: bool) -> tuple[MarketFiles, str]:
-    """Return the market of the files of prices, and their kind."""
-    first = readings[0]
+def _of_prices(readings: list[Reading[Any]], with_ranges: bool) -> MarketFiles:
     for reading in readings:
         if reading.levels is None and len(readings) > 1:
             raise RiskfixkError(
@@ -236,7 +239,7 @@ def _of_prices(readings: list[Reading[Any]], with_ranges: bool) -> tuple[MarketF
 
     quotes, levels, ranges = join("prices"), join("levels"), join("ranges") if with_ranges else None
     absolute = tuple(dict.fromkeys(name for reading in readings for name in reading.absolute))
-    returns = first.data
+    returns = readings[0].data
     if levels is not None and len(readings) > 1:  # a return may span two files
         before = levels.ffill().shift()
         returns = levels / before - 1
@@ -245,9 +248,7 @@ def _of_prices(readings: list[Reading[Any]], with_ranges: bool) -> tuple[MarketF
     if ranges is not None:
         ranges = ranges.reindex_like(returns if quotes is None else quotes)
     adjusted = None if quotes is None or levels is None or levels.equals(quotes) else levels
-    kind = "levels" if len(absolute) == returns.shape[1] else "prices"
-    market = MarketFiles(returns, quotes, adjusted, absolute, ranges)
-    return market, first.kind if levels is None else kind
+    return MarketFiles(returns, quotes, adjusted, absolute, ranges)
 
 
 def _load(jobs: Sequence[tuple[Source, _Reader]], options: ReadOptions) -> Reading[pd.DataFrame]:
@@ -305,8 +306,9 @@ def _series(
         elif series.setdefault(name, asset) is not asset:
             both = f"{quoted(series[name].name)} and {quoted(asset.name)}"
             raise RiskfixkError(f"{both} are the same series. Keep one of them.")
-    if unread := [c for c in numeric if names and c not in names]:
-        table.remarks.notes.append(f"Not read: {choices(unread)}.")
+    unread = [c for c in numeric if names and c not in names]
+    if unread := unread + [column for column in table.columns if not column.sample]:
+        table.remarks.notes.append(f"Not read, as empty or not understood: {choices(unread)}.")
     return series
 
 

@@ -63,6 +63,13 @@ def test_each_column_has_its_own_kind_of_change():
     assert '"US10Y" and "WTI"' in reading.warnings[0]
 
 
+def test_a_lone_yield_is_in_units_only_if_the_user_says_so():
+    save("p.csv", {"US10Y": LONG})
+    found, stated = load_market("p.csv"), load_market("p.csv", kind="levels")
+    assert (found.kind, stated.kind) == ("prices", "levels")
+    assert found.data.absolute == stated.data.absolute == ("US10Y",)
+
+
 @pytest.mark.parametrize("misprint", [0, -1, -999, -SHARE.iloc[30]])
 def test_a_code_or_a_flag_does_not_put_a_share_in_points(misprint):
     save("p.csv", {"A": SHARE.where(DAYS[30] != DAYS, misprint), "B": YEN})
@@ -171,7 +178,7 @@ def test_bare_codes_need_their_base():
 def test_a_misprinted_rate_is_kept_and_pointed_out():
     reading = load_rates(save("fx.csv", {"EURUSD": EURO.where(DAYS[9] != DAYS, 11.02)}))
     assert reading.data["EURUSD"].max() == 11.02
-    assert "2024-01-15" in reading.suspects["EURUSD"][0]
+    assert "2024-01-15" in reading.warnings[0]
 
 
 def test_the_treasurys_yearly_files_are_joined():

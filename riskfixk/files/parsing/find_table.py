@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
@@ -235,20 +235,16 @@ def _header_above(rows: Sequence[Row], first: int, width: int) -> list[int]:
     return header if width == 2 and is_name else []
 
 
-def find_table(
-    content: Content,
-    options: ReadOptions,
-    find_rows: Callable[[Grid, ReadOptions], RowLayout] = locate,
-) -> RawTable:
+def find_table(content: Content, options: ReadOptions) -> RawTable:
     """Return the main table of a file."""
     remarks = Remarks()
-    grid = read_grid(content, options, remarks, in_bulk=find_rows is locate)
+    grid = read_grid(content, options, remarks, in_bulk=True)
     if grid.bulk:
         if table := _table_in_bulk(grid, options, remarks):
             return table
         grid = read_grid(content, options, remarks := Remarks())
     grid = _upright(grid, remarks)
-    layout = find_rows(grid, options)
+    layout = locate(grid, options)
     _note_skipped(grid, layout, remarks)
     return table_of(grid, layout, options, remarks)
 

@@ -29,12 +29,16 @@ _SIGNATURES: dict[Form, bytes] = {
     "xls": rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04-\x10]\x00",  # wrapped, or bare records
     "stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01",  # from version 13, and before
 }
+_SAVE_IT = "Save the table as CSV or as a plain xlsx."
 _NOT_TABLES = {
-    b"%pdf": "a PDF document",
-    b"<!doctype": "a web page, which often means that a download failed",
-    b"<html": "a web page, which often means that a download failed",
-    b"<table": "a web page",
-    b"<?xml": "an XML document",
+    rb"%pdf": f"a PDF document. {_SAVE_IT}",
+    rb"<!doctype|<html": f"a web page, which often means that a download failed. {_SAVE_IT}",
+    rb"<table": f"a web page. {_SAVE_IT}",
+    rb"<\?xml|<flexquery|<[\w:]+\s+xmlns": (
+        f"an XML document. {_SAVE_IT} A Flex query can be run with CSV as its format, and the SEC "
+        "has 13F holdings as text in its Form 13F data sets."
+    ),
+    rb"\xc2\xea\x81\x60\xb3\x14|header record\*{7}": "a SAS file. Save it as CSV with PROC EXPORT.",
 }
 
 
@@ -192,6 +196,6 @@ def _form(data: bytes) -> Form:
     if not start and not data[4096:].strip():
         raise RiskfixkError("The file is empty.")
     for mark, what in _NOT_TABLES.items():
-        if start.lower().startswith(mark):
-            raise RiskfixkError(f"This is {what}. Save the table as CSV or as a plain xlsx.")
+        if re.match(mark, start.lower()):
+            raise RiskfixkError(f"This is {what}")
     return "json" if re.match(rb"\{|\[\s*([{\[\]]|$)", start) else "text"

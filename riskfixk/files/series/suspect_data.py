@@ -53,8 +53,8 @@ def suspect_data(returns: Floats, keys: _Keys, relative: bool, from_prices: bool
 
 
 def price_jumps(prices: "pd.Series[float]") -> list[str]:
-    """Return a remark on the moves of a positive series that may be misprints."""
-    return _jumps(np.asarray(prices.pct_change(), float)[1:], prices.index[1:], unit_is_known=True)
+    """Return a remark on the moves of a positive series that only a misprint explains."""
+    return _jumps(np.asarray(prices.pct_change(), float)[1:], prices.index[1:], unit_is_known=False)
 
 
 def suspect_returns(
