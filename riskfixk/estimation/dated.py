@@ -11,7 +11,7 @@ from riskfixk._messages import advice, mend, option
 from riskfixk._text import counted
 from riskfixk._types import Floats
 from riskfixk.errors import RiskfixkError, warn
-from riskfixk.estimation.loss_samples import LossesLike, only_one, read_losses
+from riskfixk.estimation.loss_samples import LossesLike, groups, only_one, read_losses
 from riskfixk.tails.query import optional_number
 
 _YEAR = 365.2425
@@ -47,9 +47,10 @@ def select(
     threshold: object = None,
 ) -> Selection:
     """Return one sample as it is, its calendar maxima, or the peaks of its clusters."""
-    values = only_one(read_losses(losses), caller).values[0]
+    sample = only_one(read_losses(losses), caller)
+    next(groups(sample, {}))  # which refuses a sample with no value
     index = losses.index if isinstance(losses, pd.Series | pd.DataFrame) else None
-    series = _with_dates(pd.Series(values, index).dropna())
+    series = _with_dates(pd.Series(sample.values[0], index).dropna())
     span = optional_number(years, "years")
     if span is not None and span <= 0:
         raise RiskfixkError(

@@ -182,12 +182,11 @@ def _total(
     )
     is_fixed_k, stated = method.name != "gpd", query.xi_range
     wide = widened(stated or _WITH_A_MEAN) if is_fixed_k else (-math.inf, math.inf)
-    total = free = compute(samples, replace(query, xi_range=wide))
-    if stated:
-        total = compute(samples, query)
-    elif is_fixed_k and math.isinf(limit) and free.xi < 1:
+    total = compute(samples, replace(query, xi_range=stated or wide))
+    free = compute(samples, replace(query, xi_range=wide)) if stated else total
+    if not stated and is_fixed_k and math.isinf(limit) and total.xi < 1:
         # However little weight a shape above 1 has, it makes the predictive mean infinite.
-        total = replace(free, mean=compute(samples, replace(query, xi_range=_WITH_A_MEAN)).mean)
+        total = replace(total, mean=compute(samples, replace(query, xi_range=_WITH_A_MEAN)).mean)
     if total.status != OK:
         return total
     if math.isinf(total.mean):

@@ -128,8 +128,9 @@ _NUMBER = re.compile(r"(\d+)(?:[.,p](\d+))?\s*(%?)")
 _POINT = re.compile(r"(?<![\d.])(0(?=_\d)|2(?=_5(?!\d))|9\d(?=_(?:0|5|9\d?)(?!\d)))_")
 _SPAN_AFTER_LEVEL = re.compile(r"(?<![\d.])(9\d)_(\d+)(?![\d.a-zA-Z])")
 _LONGEST_PHRASE = 4
-# rugarch rounds a tail probability to whole percent, and R may turn the brackets into dots.
-_RUGARCH = re.compile(r"alpha[(.](\d+)(?:%\)|\.\.)(?:\.\d+)?")
+# rugarch rounds a tail probability to whole percent, and R may turn the brackets into dots. A
+# repeated header is numbered by whatever read it.
+_RUGARCH = re.compile(r"alpha[(.](\d+)(?:%\)|\.\.)(?:\.\d+| \(\d+\))?")
 _USUAL_ALPHAS = (1, 5, 10)
 _BARE_NUMBER = re.compile(r"(.*?[^\d.,])(0\.1|0\.5|1|2[._]5|5|10)")  # VaR_5: percent, or days?
 _OBSERVED = Terms("true truth observed obs y-true y-obs mean-true true-value observed-value")

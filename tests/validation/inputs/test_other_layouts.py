@@ -171,7 +171,7 @@ def test_a_stated_level_settles_a_rounded_header():
 
 def test_rugarchs_zero_percent_is_asked_about():
     with pytest.raises(rk.RiskfixkError, match=r"both 0\.5% and 0\.1%.*var@0\.995"):
-        levels_read({"alpha(0%)": -0.03})
+        levels_read({"alpha(0%) (1)": -0.03, "alpha(0%) (2)": -0.04})
     with pytest.warns(rk.RiskfixkWarning, match="cannot be tested"):
         assert levels_read({"alpha(0%)": -0.03, "alpha(1%)": -0.02}) == {0.99: 0.02}
 
