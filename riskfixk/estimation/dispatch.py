@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskfixk._checks import check_choice, check_level
-from riskfixk._messages import option
+from riskfixk._messages import mend, option
 from riskfixk._types import OK
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.estimation.loss_samples import Group, LossSamples, groups
@@ -77,10 +77,7 @@ def tail_levels(
     """
     if periods and years is None:
         raise RiskfixkError(
-            option("periods")
-            + " needs "
-            + option("years")
-            + ", the time that the sample spans, or losses with dates."
+            mend("`periods` needs `years`, the time that the sample spans, or losses with dates.")
         )
 
     def period_of(exceedances: float) -> float | None:

@@ -7,7 +7,7 @@ from typing import TypedDict, Unpack
 import numpy as np
 
 from riskfixk._checks import check_count, check_level
-from riskfixk._messages import option
+from riskfixk._messages import mend, option
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import Incomplete, Method, MethodError, Query
 from riskfixk.tails.choice_of_k import MIN_K, PAPER_GRID, default_k
@@ -151,21 +151,13 @@ def _incomplete(options: Options) -> Incomplete:
     is_truncated = incomplete.truncated > 0 or incomplete.truncated_at is not None
     if is_truncated and (incomplete.censored or incomplete.censored_at is not None):
         raise RiskfixkError(
-            "The losses cannot be both censored and truncated. Use "
-            + option("censored")
-            + " if you know how many are missing, and "
-            + option("truncated")
-            + " if you do not."
+            mend(
+                "The losses cannot be both censored and truncated. Use `censored` if you know how "
+                "many are missing, and `truncated` if you do not."
+            )
         )
     if incomplete.of_truncated_law and not is_truncated:
-        raise RiskfixkError(
-            option("of_truncated_law")
-            + " needs "
-            + option("truncated")
-            + " or "
-            + option("truncated_at")
-            + " as well."
-        )
+        raise RiskfixkError(mend("`of_truncated_law` needs `truncated` or `truncated_at` as well."))
     return incomplete
 
 
@@ -197,13 +189,7 @@ def _expected_exceedances(
     h = optional_number(h, "h")
     if h is None:
         if n is None:
-            raise RiskfixkError(
-                "A level needs the sample size: pass "
-                + option("n")
-                + ", or "
-                + option("h")
-                + " instead."
-            )
+            raise RiskfixkError(mend("A level needs the sample size: pass `n`, or `h` instead."))
         # Rounding makes 1000 * (1 - 0.99) exactly 10, which matters where h becomes a rank.
         return float(f"{(n + method.h_offset) * (1 - check_level(level)):.12g}")
     if h <= 0 or (n is not None and h >= n):

@@ -19,23 +19,10 @@ from riskfixk.cli.inputs import FILE_UNIT, announced, check_source, read_options
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Listed, Parser, first_flag, given
 from riskfixk.errors import RiskfixkError
-from riskfixk.estimation import Fit, Layer, dated, fit, layer
-from riskfixk.estimation.dispatch import (
-    DEFAULT_LEVEL,
-    TailLevel,
-    TailRequest,
-    check_side,
-    tail_levels,
-)
+from riskfixk.estimation import Fit, Layer, dated, dispatch, fit, layer, side_by_side
+from riskfixk.estimation.dispatch import TailLevel, TailRequest
 from riskfixk.estimation.layers import LAYER_METHODS
 from riskfixk.estimation.loss_samples import read_losses
-from riskfixk.estimation.side_by_side import (
-    as_table,
-    none_has_a_use_for,
-    paired_rows,
-    rows_by_k,
-    uses_k,
-)
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.plots.canvas import Drawing
 from riskfixk.reporting.plots.tail import DIAGNOSTICS, KINDS, MEASURES, draw_table, plot_tail
@@ -138,7 +125,7 @@ def run(args: Namespace, console: Console) -> int:
     losses = selection.losses
     sample = _Sample(losses, args, console)
     n = args.n or len(losses) + (args.censored or 0)
-    levels = tail_levels(n, **given(args, "levels", "h", "periods", "years"))
+    levels = dispatch.tail_levels(n, **given(args, "levels", "h", "periods", "years"))
 
     estimates = {level: sample.estimates(names, level) for level in levels}
     across_k = {}
@@ -240,7 +227,9 @@ class _Sample:
 
     def _request(self, level: TailLevel) -> TailRequest:
         options = cast(Options, given(self.args, *Options.__annotations__))
-        return TailRequest(level.level or DEFAULT_LEVEL, level.h, self.args.n, self.args.k, options)
+        return TailRequest(
+            level.level or dispatch.DEFAULT_LEVEL, level.h, self.args.n, self.args.k, options
+        )
 
     def _interval_of(self, name: str) -> str | None:
         chosen: str | None = self.args.interval
@@ -253,11 +242,15 @@ class _Sample:
         args, intervals = self.args, {name: self._interval_of(name) for name in names}
         if "all" in (args.methods or ()):  # each interval method then has a row of its own
             intervals = {name: name if own == name else None for name, own in intervals.items()}
-        if args.k is not None and not uses_k(filter(None, [*intervals, *intervals.values()])):
-            raise RiskfixkError(none_has_a_use_for("k"))
-        sample, side = read_losses(self.losses), check_side(args.bound or "two-sided")
-        rows = paired_rows(sample, self._request(level), intervals, args.confidence, side)
-        table = as_table(rows, self.console.flags.spell)
+        if args.k is not None and not side_by_side.uses_k(
+            filter(None, [*intervals, *intervals.values()])
+        ):
+            raise RiskfixkError(side_by_side.none_has_a_use_for("k"))
+        sample, side = read_losses(self.losses), dispatch.check_side(args.bound or "two-sided")
+        rows = side_by_side.paired_rows(
+            sample, self._request(level), intervals, args.confidence, side
+        )
+        table = side_by_side.as_table(rows, self.console.flags.spell)
         return table.assign(interval=table["method"].map(intervals))
 
     def across_k(self, name: str, level: TailLevel) -> pd.DataFrame:
@@ -266,10 +259,10 @@ class _Sample:
         if name not in registry.POINT_METHODS:
             raise RiskfixkError(f"{name} is an interval method. Across k, give it as --interval.")
         sample, interval = read_losses(self.losses), self._interval_of(name)
-        rows = rows_by_k(
+        rows = side_by_side.rows_by_k(
             sample, self._request(level), name, interval, self.args.ks, self.args.confidence
         )
-        return as_table(rows, self.console.flags.spell)
+        return side_by_side.as_table(rows, self.console.flags.spell)
 
     def fits(self, estimates: pd.DataFrame) -> Iterator[Fit]:
         """Fit each method's distribution, if it has one, to the losses that its estimate used."""

@@ -14,6 +14,7 @@ from riskfixk.tails.base import (
     Side,
     Target,
 )
+from riskfixk.tails.numerics import large_sample
 from riskfixk.tails.numerics.gpd_formulas import (
     ParetoTail,
     Peaks,
@@ -26,14 +27,6 @@ from riskfixk.tails.numerics.gpd_formulas import (
     peaks,
     shape_from_moments,
     threshold_method,
-)
-from riskfixk.tails.numerics.large_sample import (
-    bounds,
-    endpoint,
-    ends_differ,
-    is_near_a_bound,
-    normal_critical,
-    widened,
 )
 from riskfixk.tails.numerics.solvers import Derivatives, Minimum, minimize, symmetric
 from riskfixk.tails.statuses import CUT_SHORT, NO_FIT, TIED_TAIL, XI_AT_BOUND, flag
@@ -180,7 +173,7 @@ def _profile_interval(
     unit = np.where((tail.status == OK) | (tail.status == XI_AT_BOUND), tail.scale, np.nan)
     k, rows = np.maximum(tail.k, 1), np.arange(len(samples))
     likelihood = _Likelihood(found.excesses / unit[:, None], k, query.h, target)
-    critical = normal_critical(confidence, side)
+    critical = large_sample.normal_critical(confidence, side)
     low_xi, high_xi = likelihood_range(query.xi_range or DEFAULT_XI_RANGE)
     fitted = np.column_stack([tail.xi, np.zeros_like(unit)])
     best = negative_log_likelihood(fitted, likelihood.excesses, k)[0]
@@ -214,20 +207,24 @@ def _profile_interval(
         # A light and a heavy tail can each be a local maximum, so go on from both.
         for restart in (xi, -0.5, 0.5):
             latest[:, 0] = restart
-            position = endpoint(deviance, position, step, critical)
+            position = large_sample.endpoint(deviance, position, step, critical)
         return np.where(wanted, tail.threshold + unit * np.sinh(position), np.inf)
 
     low, high = end(-1, ~admits_no_finite_es), end(1, ~admits_infinite_es)
     high = np.where(np.isnan(unit), np.nan, high)
-    ends = bounds(low, high, side, tail.status_for(query.h, target), tail.k)
-    is_near = is_near_a_bound(tail.xi, query.xi_range or DEFAULT_XI_RANGE)
+    ends = large_sample.bounds(low, high, side, tail.status_for(query.h, target), tail.k)
+    is_near = large_sample.is_near_a_bound(tail.xi, query.xi_range or DEFAULT_XI_RANGE)
     if not (query.questions_range and is_near.any()):
         return ends
     wide = replace(
-        query, xi_range=widened(query.xi_range or DEFAULT_XI_RANGE), questions_range=False
+        query,
+        xi_range=large_sample.widened(query.xi_range or DEFAULT_XI_RANGE),
+        questions_range=False,
     )
     free = _profile_interval(samples, wide, confidence, target, side)
-    is_cut = ends_differ(np.array([ends.low, ends.high]), np.array([free.low, free.high]))
+    is_cut = large_sample.ends_differ(
+        np.array([ends.low, ends.high]), np.array([free.low, free.high])
+    )
     return replace(ends, status=flag(ends.status, is_near & is_cut, CUT_SHORT))
 
 

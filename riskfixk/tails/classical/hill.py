@@ -6,7 +6,7 @@ chapter 4 of de Haan and Ferreira's book.
 
 import numpy as np
 
-from riskfixk._messages import option
+from riskfixk._messages import mend
 from riskfixk._types import Floats, Ints, Statuses
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import Bounds, IntervalMethod, Query, Samples, Side, Target
@@ -37,9 +37,7 @@ def fit_hill(peaks: Peaks, xi_range: XiRange) -> ParetoTail:
     """Fit the Pareto tail, whose scale is xi times the threshold."""
     if xi_range[1] <= 0:
         raise RiskfixkError(
-            "Hill's estimate of the tail shape is positive: let "
-            + option("xi_range")
-            + " reach above 0."
+            mend("Hill's estimate of the tail shape is positive: let `xi_range` reach above 0.")
         )
     logs, status = log_excesses(peaks)
     xi = np.clip(peaks.mean(logs), *xi_range)

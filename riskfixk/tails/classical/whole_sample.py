@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import bdtr, betaln, digamma, ndtr, ndtri, stdtr, stdtrit, zeta
 
-from riskfixk._messages import option
+from riskfixk._messages import mend
 from riskfixk._types import Floats, Ints, Statuses, all_ok
 from riskfixk.errors import RiskfixkError
 from riskfixk.tails.base import (
@@ -190,9 +190,7 @@ def _maximize(values: Floats, xi_range: XiRange) -> _StudentT:
     low, high = max(xi_range[0], _THINNEST_XI), xi_range[1]
     if high <= low:
         raise RiskfixkError(
-            "Student's t has a positive tail shape: let "
-            + option("xi_range")
-            + " reach above 0.001."
+            mend("Student's t has a positive tail shape: let `xi_range` reach above 0.001.")
         )
     middle = values.shape[1] // 2
     median = np.partition(values, middle, axis=1)[:, middle]

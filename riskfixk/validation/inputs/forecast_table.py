@@ -13,7 +13,7 @@ import pandas as pd
 
 from riskfixk import schema
 from riskfixk._checks import check_count, check_level
-from riskfixk._messages import option
+from riskfixk._messages import mend, option
 from riskfixk._text import counted, listed, quoted
 from riskfixk._types import Bools, Floats
 from riskfixk._vocabulary import tidy_name
@@ -33,12 +33,9 @@ _NO = {"0", "0.0", "false", "f", "no", "n", "", "-"}
 _WHOLE_DAYS = re.compile(r"([1-9]\d*)(?:\.0)?[\s-]*(?:d|days?)?|daily", re.IGNORECASE)
 
 SIGN_SETTLED = "riskfixk_sign_settled"  # a key of DataFrame.attrs
-_STATE_THE_SIGN = (
-    "Set "
-    + option("sign", "negative")
-    + " if a loss of 5 is a VaR of -5, or "
-    + option("sign", "positive")
-    + " to take the values as they stand."
+_STATE_THE_SIGN = mend(
+    "Set `sign=negative` if a loss of 5 is a VaR of -5, or `sign=positive` to take the values "
+    "as they stand."
 )
 
 
