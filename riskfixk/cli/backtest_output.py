@@ -19,7 +19,7 @@ _USUAL_TABLES = (
     *("summary", "verdicts", "tests", "comparison", "exceptions"),
     *("regulatory", "desk_limits", "attribution"),
 )
-TABLES = (*_USUAL_TABLES, "traffic_light", "forecasts")  # these two have a row for every day
+TABLES = (*_USUAL_TABLES, "events", "traffic_light", "forecasts")
 _PANEL_INCHES = (9, 3.4)
 
 

@@ -70,10 +70,12 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     brief = len(assets) > _FEW_ASSETS or bool(context.tables)
     latest = Section("Latest forecast", _latest(result, card, context, brief=brief), "latest")
     rules = Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
+    counts = named_table(result, "events", context)
+    events = [scorecard.events_table(counts, result.period)] if len(counts) else []
     if len(assets) == 1:
         chapter = Chapter(result, card, context)
         heading = "Methods side by side" if card["candidate"].nunique() > 1 else "Scores"
-        scores = [*chapter.scores(), legend(result, card), *chapter.rankings()]
+        scores = [*chapter.scores(), legend(result, card), *events, *chapter.rankings()]
         yield from (latest, Section(heading, scores, "methods"))
         yield Section("Plots", [*chapter.pictures(), *_across_k(context)], "plots")
         yield from (Section("Tests", chapter.tests(), "tests"), rules)
@@ -81,7 +83,9 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     else:
         ranked = _worst_first(card)
         anchors = {name: f"{context.noun}-{n}" for n, name in enumerate(ranked[:_MOST_CHAPTERS], 1)}
-        yield Section("Overview", _all_assets(result, card, context, anchors), "methods")
+        yield Section(
+            "Overview", [*_all_assets(result, card, context, anchors), *events], "methods"
+        )
         yield from (latest, rules)
         yield Section(f"Each {context.noun}", _chapters(result, card, context, anchors), "each")
     if DIAGNOSTICS_KEY in result.attrs:
@@ -407,11 +411,13 @@ def _filter_fits(result: "Backtest", card: pd.DataFrame) -> Iterator[Part]:
 
 
 def named_table(result: "Backtest", name: str, context: Context) -> pd.DataFrame:
-    """Return one of a backtest's tables, or its scorecard, as data."""
+    """Return one of a backtest's tables, its scorecard or its counts by event, as data."""
     if name in context.tables:
         return context.tables[name]
     if name == "scorecard":
         return scorecard.scorecard(result)
+    if name == "events":
+        return scorecard.event_counts(result)
     table: pd.DataFrame = result.summary() if name == "summary" else getattr(result, name)
     return table
 
@@ -430,6 +436,8 @@ def table_parts(result: "Backtest", name: str, context: Context) -> Iterator[Par
         for asset, own in labelled(table, period).groupby("asset", sort=False, observed=True):
             for rows in by_target(own):
                 yield scorecard.comparison_table(f"{asset!s} at {target_of(rows)}", rows, period)
+    elif name == "events":
+        yield scorecard.events_table(table, period)
     elif name == "exceptions":
         yield regulation.exceptions_table(title, table, context.unit, noun)
     elif name == "regulatory":

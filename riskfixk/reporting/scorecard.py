@@ -109,6 +109,46 @@ def pooled_table(card: pd.DataFrame, noun: str = "asset") -> Table:
     return Table(f"The methods over all {noun}s", columns, [note])
 
 
+def event_counts(result: "Backtest") -> pd.DataFrame:
+    """Count each series' exceptions on the days of announced events, and on the others."""
+    columns = [*result.key, "event", "observations", "exceptions", "expected"]
+    if "event_days" not in result.pending:  # which has the columns of the whole table
+        return pd.DataFrame(columns=columns)
+    tables = []
+    for asset in result.series["asset"].unique():
+        rows = result.select(asset=asset).forecasts.dropna(subset=["VaR", "realized"])
+        # A model that was not told of the events is judged on the same days.
+        event = (rows["event_days"].fillna(0) > 0).groupby(rows["date"]).transform("any")
+        grouped = rows.assign(event=event).groupby(columns[:-3], sort=False, observed=True)
+        tables.append(grouped["exception"].agg(observations="size", exceptions="sum").reset_index())
+    counts = pd.concat(tables, ignore_index=True)
+    return counts.assign(expected=counts["observations"] * (1 - counts["level"]))
+
+
+def events_table(counts: pd.DataFrame, period: str) -> Table:
+    """Put each candidate's event days beside its others, added up over the assets."""
+    rows = pd.concat(by_target(labelled(counts, period)))
+    sums = rows.groupby(["target", "candidate", "event"], sort=False)[
+        ["exceptions", "expected"]
+    ].sum()
+    cases = sums.index.droplevel("event").unique()
+    columns = [
+        key("Level", cases.get_level_values(0)),
+        key("Model/method" if "model" in rows else "Method", cases.get_level_values(1)),
+    ]
+    for event, name in ((True, "on event days"), (False, "on other days")):
+        own = sums.reindex([(*case, event) for case in cases])
+        columns += [
+            numbers(f"Exceptions {name}", own["exceptions"]),
+            numbers("Expected", own["expected"], fixed(1)),
+            numbers("Ratio", own["exceptions"] / own["expected"], fixed(2)),
+        ]
+    note = (
+        "An event day is one on which an announced event may move the price. A ratio is ideally 1."
+    )
+    return Table("Event days and other days", columns, [note])
+
+
 def candidate_column(rows: pd.DataFrame) -> TableColumn:
     """Return the names of the candidates in these labelled rows."""
     return key("Model/method" if "model" in rows else "Method", rows["candidate"])

@@ -149,7 +149,7 @@ def _condensed(
     the named tables of all candidates.
     """
     kept: list[pd.DataFrame] = []
-    found: dict[str, list[pd.DataFrame]] = {name: [] for name in ("scorecard", *names)}
+    found: dict[str, list[pd.DataFrame]] = {name: [] for name in ("scorecard", "events", *names)}
     for batch in batches:
         result = test(batch)
         for name, tables in found.items():
