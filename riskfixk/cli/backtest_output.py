@@ -17,7 +17,7 @@ from riskfixk.validation import Backtest
 
 _USUAL_TABLES = (
     *("summary", "verdicts", "tests", "comparison", "exceptions"),
-    *("regulatory", "desk_limits", "attribution"),
+    *("regulatory", "desk_limits", "attribution", "procyclicality"),
 )
 TABLES = (*_USUAL_TABLES, "events", "traffic_light", "forecasts")
 _PANEL_INCHES = (9, 3.4)

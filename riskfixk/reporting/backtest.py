@@ -77,6 +77,7 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
         heading = "Methods side by side" if card["candidate"].nunique() > 1 else "Scores"
         scores = [*chapter.scores(), legend(result, card), *events, *chapter.rankings()]
         yield from (latest, Section(heading, scores, "methods"))
+        yield Section("Procyclicality", chapter.procyclicality(), "procyclicality")
         yield Section("Plots", [*chapter.pictures(), *_across_k(context)], "plots")
         yield from (Section("Tests", chapter.tests(), "tests"), rules)
         yield Section("Exceptions", chapter.exceptions(), "exceptions")
@@ -185,6 +186,7 @@ def _chapters(
             *scorecard.verdict_findings(own),
             *chapter.scores(),
             *chapter.rankings(),
+            *chapter.procyclicality(),
             *chapter.pictures(),
             Section("Tests", chapter.tests(), folded=True),
             Section("Exceptions", chapter.exceptions(), folded=brief),
@@ -237,6 +239,12 @@ class Chapter:
 
     def scores(self) -> Iterator[Part]:
         return scorecard.methods_tables(self.card, self.context.unit)
+
+    def procyclicality(self) -> Iterator[Part]:
+        if not self.brief:
+            rows = by_target(labelled(self.result.procyclicality, self.result.period))[0]
+            title = f"Procyclicality of {target_of(rows)} VaR"
+            yield scorecard.procyclicality_table(title, rows, self.context.unit)
 
     def rankings(self) -> Iterator[Part]:
         if self.brief or self.card["candidate"].nunique() == 1:
@@ -438,6 +446,8 @@ def table_parts(result: "Backtest", name: str, context: Context) -> Iterator[Par
                 yield scorecard.comparison_table(f"{asset!s} at {target_of(rows)}", rows, period)
     elif name == "events":
         yield scorecard.events_table(table, period)
+    elif name == "procyclicality":
+        yield scorecard.procyclicality_table(title, labelled(table, period), context.unit)
     elif name == "exceptions":
         yield regulation.exceptions_table(title, table, context.unit, noun)
     elif name == "regulatory":

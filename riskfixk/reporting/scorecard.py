@@ -29,6 +29,7 @@ from riskfixk.reporting.parts import (
 )
 from riskfixk.schema import RECOMMENDED
 from riskfixk.validation import MEANINGS, basel
+from riskfixk.validation.statistics.procyclicality import RISE_DAYS
 from riskfixk.validation.verdict import QUESTIONS, threshold_of
 
 if TYPE_CHECKING:
@@ -59,7 +60,9 @@ def scorecard(result: "Backtest") -> pd.DataFrame:
     questions = tests["test"].map(dict(QUESTIONS))
     limits = [threshold_of(test, result.settings.significance) for test in tests["test"]]
     tests = tests.assign(limit=pd.Series(limits, tests.index, float))
-    card = result.summary().assign(reason=result.verdicts["reason"])
+    card = result.summary().assign(
+        reason=result.verdicts["reason"], peak_to_trough=result.procyclicality["peak_to_trough"]
+    )
     for question in _P_HEADERS:
         found = tests.loc[questions == question, [*result.key, "pvalue_exact", "limit"]]
         names = {"pvalue_exact": f"{question}_p", "limit": f"{question}_limit"}
@@ -171,7 +174,25 @@ def _score_columns(
     return verdict_columns(card, with_expected=with_expected) + filled(
         numbers("Quantile loss", losses, unit.format_for(losses)),
         numbers("FZ0", card["fz0"], fixed(3)),
+        numbers("Peak to trough", card["peak_to_trough"], fixed(1)),
     )
+
+
+def procyclicality_table(title: str, rows: pd.DataFrame, unit: Unit) -> Table:
+    """Show how far and how fast each VaR moves, beside its accuracy."""
+    losses = rows["quantile_loss"]
+    columns = [
+        *keys(rows, "level"),
+        numbers("Exceptions", rows["exceptions"]),
+        numbers("Quantile loss", losses, unit.format_for(losses)),
+        numbers("Peak to trough", rows["peak_to_trough"], fixed(1)),
+        *(numbers(f"{days}-day rise", rows[f"rise_{days}"], formats.share) for days in RISE_DAYS),
+    ]
+    legend = (
+        "Peak to trough is the highest VaR over the lowest, and each rise is the largest. A VaR "
+        "that follows the market closely calls for the most capital or margin in a crisis."
+    )
+    return Table(title, filled(*columns), [legend, *remarks(rows["candidate"], rows["note"])])
 
 
 def span_text(result: "Backtest") -> str:
@@ -252,7 +273,7 @@ def score_legend(card: pd.DataFrame, *, scores: bool = True) -> str:
     if scores:
         sentences.append(
             "Quantile loss scores VaR, and FZ0 (Fissler and Ziegel's score) both VaR and ES; "
-            "lower is better."
+            "lower is better. Peak to trough is the highest VaR over the lowest."
         )
     present = set(card["candidate"])
     known = [

@@ -62,7 +62,7 @@ def test_the_report_opens_with_the_verdict_and_the_dated_forecasts(own):
     result, tomorrow, path = own
     sections = Page(path.read_text("utf-8")).sections
     assert list(sections)[1:] == [
-        *("Verdict", "Latest forecast", "Methods side by side", "Plots", "Tests"),
+        *("Verdict", "Latest forecast", "Methods side by side", "Procyclicality", "Plots", "Tests"),
         *("Regulatory results", "Exceptions", "Filter diagnostics", "Data and settings"),
     ]
     verdict, last = result.verdicts.iloc[0], result.forecasts.query("method == 'gpd'").iloc[-1]
@@ -141,6 +141,20 @@ def test_models_are_told_apart(made_up, without_pictures):
         assert line in sections["Methods side by side"]
     listed = re.findall(r"\d{4}-\d\d-\d\d", sections["Exceptions"])
     assert len(listed) == (-low["realized"] > low["VaR"])[low["method"] == "gpd"].sum()
+
+
+def test_event_days_are_counted_apart_for_every_model(made_up, without_pictures):
+    table = made_up(["A", "B"]).forecasts.drop(columns="exception")
+    is_event = (table["date"].dt.day == 15) & (table["asset"] == "A")
+    table.loc[is_event, "realized"] = -0.05
+    told = table.assign(model="told", event_days=is_event.astype(int))
+    told.loc[is_event, ["VaR", "ES"]] *= 3
+    result = rk.backtest(pd.concat([told, table.assign(model="plain")]), simulations=60)
+    events, others = is_event.sum(), (-table["realized"] > table["VaR"])[~is_event]
+    rest = f"{others.sum()} {len(others) / 100:.1f} {100 * others.mean():.2f}"
+    overview = Page(result.to_html()).sections["Overview"]
+    assert f"told/right 0 {events / 100:.1f} 0.00 {rest}" in overview
+    assert f"plain/right {events} {events / 100:.1f} 100.00 {rest}" in overview
 
 
 def test_two_horizons_get_a_verdict_each(made_up):
