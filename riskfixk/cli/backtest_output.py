@@ -43,7 +43,7 @@ def data_tables(output: Output) -> Sequence[str]:
 
 def deliver(args: Namespace, output: Output, result: Backtest, context: Context) -> None:
     """Give the results, then the report and the plot if they were asked for."""
-    chosen = data_tables(output)
+    chosen, context = data_tables(output), context.in_currency(result.run_settings)
 
     def shown() -> Iterator[Part]:
         for name in chosen:

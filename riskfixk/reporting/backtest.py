@@ -112,7 +112,7 @@ def to_html(
     """Do the work of `Backtest.to_html`."""
     unit = formats.PERCENT if percent else formats.AS_GIVEN
     context = Context(title, unit, tomorrow=forecast, notes=result.notes)
-    return page.save(parts(result, context), path)
+    return page.save(parts(result, context.in_currency(result.run_settings)), path)
 
 
 def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterator[Part]:

@@ -32,6 +32,10 @@ if TYPE_CHECKING:
 
 __all__ = ["MONEY", "limit_sentence", "overview", "parts", "table_parts"]
 
+_TOTALS = {
+    "joined": "the filter runs on the past P&L of today's positions",
+    "blend": "each scenario is the mean of two, with the book's P&L or each factor filtered",
+}
 _SCOPE = "Credit spreads and defaults, a full smile and regulatory capital are not covered."
 
 
@@ -54,15 +58,16 @@ def parts(
     yield Section("Stress", book_tables.stress_tables(book), "stress")
     if past.pictures:
         yield Section("Backtest", past.pictures, "backtest")
-    method = f"Method: {book.total['method'].iloc[0]}. {model_sentence(book.settings)} {_SCOPE}"
     total = forecast_table("The forecast, with its intervals", book.total, money.unit)
-    yield Section("Method", [total, method, *past.scores], "method")
+    yield Section("Method", [total, _method(book), *past.scores], "method")
     sources = replace(context, unit=money.unit).provenance(forecast=book.settings.as_plain())
     yield Section("Data and settings", [sources], "settings")
 
 
-def overview(book: "Book") -> list[Part]:
+def overview(book: "Book", *, brief: bool = False) -> list[Part]:
     """Return the sections that the terminal shows. The summary has all of a few scenarios."""
+    if brief:
+        return only(parts(book, Context()), "title", "summary")
     anchors = ["title", "summary", "limits", "trade", "contributions"]
     anchors += ["stress"] * int(book.stress["level"].isna().sum() > MOST_SCENARIOS)
     return only(parts(book, Context()), *anchors, "method")
@@ -84,13 +89,28 @@ def table_parts(book: "Book", name: str) -> Iterator[Part]:
         for level in book.settings.levels:
             yield book_tables.contributions_table(book, level, whole=True)
         yield book_tables.split_legend(book)
+        yield from [book_tables.sensitivities_table(book)] if "type" in table else []
     elif name == "groups":
         for level in book.settings.levels:
             yield from book_tables.group_tables(book, level, whole=True)
+    elif name == "factors":
+        yield from (book_tables.factors_table(book, level) for level in book.settings.levels)
     elif name == "stress":
         yield from book_tables.stress_tables(book)
     else:
         yield singles[name](book) if name in singles else plain_table(title, table)
+
+
+def _method(book: "Book") -> str:
+    sentences = [f"Method: {book.total['method'].iloc[0]}.", model_sentence(book.settings)]
+    sentences.append(f'The total is "{book.scenarios}": {_TOTALS[book.scenarios]}.')
+    if book.carry:
+        sentences.append(f"It allows for a carry of {Money.of(book)(book.carry)}.")
+    if book.lag_factor != 1:
+        sentences.append(
+            f"It was multiplied by {book.lag_factor:.2f}, as markets close at different hours."
+        )
+    return " ".join([*sentences, _SCOPE])
 
 
 def _warnings(context: Context) -> Iterator[Finding]:
@@ -103,12 +123,20 @@ def _warnings(context: Context) -> Iterator[Finding]:
 def _contributions(book: "Book") -> Iterator[Part]:
     """Go from the groups down to the positions, and fold the long tables away."""
     rows = book_tables.positions_at(book)
+    if len(at_level(book.factors)) > 1:
+        yield book_tables.factors_table(book)
     yield from book_tables.group_tables(book)
     if len(rows) > 1:
         caption = "A contribution well below its grey bar is diversified by the rest of the book."
         chart = partial(draw_contributions, rows=rows, currency=book.settings.currency)
         yield Picture(caption, [chart], height=1.1 + 0.26 * min(len(rows), MOST_BARS))
     yield replace(book_tables.contributions_table(book), notes=[book_tables.split_legend(book)])
+
+    if "type" in rows:
+        table = book_tables.sensitivities_table(book)
+        yield Section(
+            table.title, [table], folded=True, on_paper=len(rows) <= 2 * book_tables.MOST_ROWS
+        )
 
     def in_full(level: float) -> Iterator[Part]:
         yield from book_tables.group_tables(book, level, whole=True)

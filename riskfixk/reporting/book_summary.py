@@ -65,7 +65,7 @@ def _stressed(book: "Book", money: Money) -> Iterator[Figure]:
 
 def _leverage(book: "Book", money: Money) -> Iterator[Figure]:
     """Sum the notionals of the derivatives without netting, as a fund that uses VaR must."""
-    if getattr(book, "in_units", False):
+    if book.settings.kind == "pnl":  # the positions are units, not money
         return
     rows = at_level(book.contributions)
     held = rows["position"]

@@ -24,7 +24,15 @@ MONEY = Unit("in the money of the positions")
 MOST_ROWS = 25  # of a table that is open; the rest are one click, or one flag, away
 
 _LARGEST_BY_SIZE = 5  # positions that keep their row in a cut table, however small their risk
-_ADDED_UP = ["position", "value", "VaR", "ES", "ES_share"]
+_FACTORS = {
+    "prices": "prices",
+    "fx": "{} exchange rate",
+    "curve": "{} interest rates",
+    "implied": "{} implied volatility",
+    "cross effects": "cross effects",
+    "carry": "carry",
+}
+_ADDED_UP = ["position", "VaR", "ES", "ES_share"]
 
 
 @dataclass(frozen=True)
@@ -130,7 +138,7 @@ def _with_total(rows: pd.DataFrame, name: str, whole: bool) -> pd.DataFrame:
     has_row |= rows.index < MOST_ROWS - _LARGEST_BY_SIZE - 2
     has_row[rows["position"].abs().nlargest(_LARGEST_BY_SIZE).index] = True
     added = [
-        {name: label, **part[rows.columns.intersection(_ADDED_UP)].sum(skipna=False)}
+        {name: label, **part[_ADDED_UP].sum(skipna=False)}
         for label, part in ((counted((~has_row).sum(), "other"), rows[~has_row]), ("Total", rows))
         if len(part)
     ]
@@ -139,22 +147,68 @@ def _with_total(rows: pd.DataFrame, name: str, whole: bool) -> pd.DataFrame:
 
 
 def _split_columns(book: "Book", rows: pd.DataFrame, whole: bool) -> list[TableColumn]:
-    money, shares = Money.of(book), rows["ES_share"]
-    sizes = [money.column("Exposure" if "value" in rows else "Value", rows["position"])]
-    if getattr(book, "in_units", False):  # which differ between assets, so a sum means nothing
+    money = Money.of(book)
+    is_plain = "type" not in book.contributions  # shares alone, whose exposure is their value
+    sizes = [money.column("Value" if is_plain else "Exposure", rows["position"])]
+    if book.settings.kind == "pnl":  # units of different assets have no sum
         units = rows["position"].where(rows["level"].notna() & ("asset" in rows))
         sizes = [numbers("Units", units, lambda count: "" if pd.isna(count) else f"{count:,.10g}")]
-    elif whole and "value" in rows:
-        sizes.append(money.column("Value", rows["value"]))
-    bars = (shares / shares[:-1].abs().max()).fillna(0)[:-1]  # the total has none
     return filled(
         *sizes,
         money.column("VaR", rows["VaR"]),
         money.column("ES", rows["ES"]),
-        replace(numbers("Share of ES", shares, share), bars=[(bar, "") for bar in bars]),
+        _shares_column(rows["ES_share"]),
         *[money.column("ES alone", rows["ES_standalone"], "")] * whole,
         money.column("If closed", rows["ES_closing"], ""),
     )
+
+
+def _shares_column(shares: "pd.Series[float]") -> TableColumn:
+    """Show each part of ES with a bar, and the total in the last row without one."""
+    bars = (shares / shares[:-1].abs().max()).fillna(0)[:-1]
+    return replace(numbers("Share of ES", shares, share), bars=[(bar, "") for bar in bars])
+
+
+def factor_name(factor: str) -> str:
+    """Spell out a kind of factor or a target of a shock, such as "curve:USD:10"."""
+    kind, *names = factor.split(":", 2)
+    if kind in _FACTORS and names:
+        return _FACTORS[kind].format(names[0]) + "".join(f", {years} years" for years in names[1:])
+    return _FACTORS[factor].format("").strip().capitalize() if factor in _FACTORS else factor
+
+
+def factors_table(book: "Book", level: float | None = None) -> Table:
+    money, rows = Money.of(book), at_level(book.factors, level)
+    title = f"Contributions at {percent(rows['level'].iloc[0])} by kind of risk"
+    names = [*map(factor_name, rows["factor"]), "Total"]
+    figures = rows[["VaR", "ES", "ES_share"]]
+    rows = pd.concat([figures, figures.sum(skipna=False).to_frame().T], ignore_index=True)
+    columns = [key("Risk", names), *(money.column(name, rows[name]) for name in ("VaR", "ES"))]
+    return Table(title, [*columns, _shares_column(rows["ES_share"])], total=True)
+
+
+def sensitivities_table(book: "Book") -> Table:
+    """Show what the positions other than shares are worth, and what moves them."""
+    money, rows = Money.of(book), positions_at(book)
+    rows = rows.reindex(columns=rows.columns.union(["delta", "vega", "pv01"]))
+    rows = rows[rows["type"] != "share"].sort_values("type", kind="stable")
+    sums = rows[["value", "vega", "pv01", "carry"]].sum(min_count=1)
+    total = {"name": "Total", "type": "", "notional": rows["notional"].abs().sum(min_count=1)}
+    rows = pd.concat([rows, pd.DataFrame([total | sums.to_dict()])])
+    small = {"vega": "Vega", "pv01": "Basis point", "carry": "Carry"}
+    columns = filled(
+        key("Position", rows["name"]),
+        words("Type", rows["type"]),
+        *(money.column(name.title(), rows[name], "") for name in ("value", "notional")),
+        numbers("Delta", rows["delta"], lambda x: "" if pd.isna(x) else formats.significant(x)),
+        *(replace(money.column(text, rows[n], ""), asides=()) for n, text in small.items()),
+    )
+    note = (
+        "Delta is in units of the underlying. Vega is the gain if implied volatility rises by a "
+        "point, Basis point if all yields rise by 0.01%, and Carry if only time passes. Notionals "
+        "are added up without their signs."
+    )
+    return Table("Values and sensitivities, apart from shares", columns, [note], total=True)
 
 
 def diversification_table(book: "Book") -> Table:

@@ -1,7 +1,7 @@
 """What a report cannot learn from its result, and the table that lets a reader repeat it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pandas as pd
 from riskfixk import __version__
 from riskfixk.reporting.formats import AS_GIVEN, Unit
 from riskfixk.reporting.parts import Table, TableColumn, key
+from riskfixk.schema import Settings
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Context:
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+
+    def in_currency(self, settings: Settings | None) -> "Context":
+        """Name the currency of forecasts that have one."""
+        currency = settings and settings.currency
+        return replace(self, unit=Unit(f"in {currency}")) if currency else self
 
     def provenance(self, **settings: Mapping[str, object]) -> Table:
         """List what is needed to reproduce the results, with these settings under their names."""

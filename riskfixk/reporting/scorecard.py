@@ -174,7 +174,7 @@ def _score_columns(
     return verdict_columns(card, with_expected=with_expected) + filled(
         numbers("Quantile loss", losses, unit.format_for(losses)),
         numbers("FZ0", card["fz0"], fixed(3)),
-        numbers("Peak to trough", card["peak_to_trough"], fixed(1)),
+        numbers("Peak/ trough", card["peak_to_trough"], fixed(1)),
     )
 
 
@@ -273,7 +273,7 @@ def score_legend(card: pd.DataFrame, *, scores: bool = True) -> str:
     if scores:
         sentences.append(
             "Quantile loss scores VaR, and FZ0 (Fissler and Ziegel's score) both VaR and ES; "
-            "lower is better. Peak to trough is the highest VaR over the lowest."
+            "lower is better. Peak/trough is the highest VaR over the lowest."
         )
     present = set(card["candidate"])
     known = [

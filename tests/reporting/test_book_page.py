@@ -3,6 +3,7 @@
 import json
 import re
 from html import escape, unescape
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -112,6 +113,42 @@ def test_in_chromium_the_summary_fits_one_screen_and_a_phone_needs_no_panning(pa
     assert seen["overflow"] == 0 and seen["drawn"] == [True] * 3
     assert seen["title"] == "Risk of the book after 2022-04-19" and seen["planted"] == 0
     assert all(name in seen["text"] for name in (HOSTILE, "<b>", "<i>"))
+
+
+@pytest.fixture(scope="module")
+def fund():
+    folder = Path(__file__).parents[2] / "data" / "fund"
+    curves = {code: folder / f"curve_{code.lower()}.csv" for code in ("EUR", "USD")}
+    others = {"fx": folder / "rates.csv", "implied": folder / "implied.csv"}
+    market = rk.read_market(folder / "prices.csv", curves=curves, **others)
+    options = {"volatility": "none", "methods": "empirical", "window": 300, "confidence": None}
+    return rk.book(
+        market, pd.read_csv(folder / "holdings.csv"), 0.99, currency="EUR", nav=5e7, **options
+    )
+
+
+def test_a_fund_is_told_in_its_currency_with_its_leverage_and_kinds_of_risk(fund):
+    text, rows = text_of(fund.to_html(backtest=False)), fund.contributions.set_index("asset")
+    notionals = sum(abs(amount) for amount in rows["notional"].dropna())
+    dollar = fund.factors.set_index("factor").loc["fx:USD", "VaR"]
+    put = rows.loc["America500 put"]
+    for words in (
+        f"One-day 99% VaR EUR {fund.total['VaR'].item():,.0f}",
+        f"Leverage EUR {notionals:,.0f} {notionals / 5e7:.1%} of net assets",
+        "Exposure, EUR VaR, EUR ES, EUR",
+        f"USD exchange rate {dollar:,.0f} ",
+        f"America500 put put {put['value']:,.0f} ",
+        f" {put['vega']:,.0f} {put['pv01']:,.0f} {put['carry']:,.0f} ",
+        f"a carry of EUR {fund.carry:,.0f}",
+    ):
+        assert words in text
+    assert max(map(len, as_text(overview(fund)).splitlines())) <= 100
+
+
+def test_units_of_different_assets_are_not_added_up(panel, historical):
+    held, groups = {"A": 1300, "B": 4400}, {"A": "x", "B": "x"}
+    text = printed(rk.book(100 * panel, held, 0.99, kind="pnl", groups=groups, **historical))
+    assert "Units" in text and "A 1,300 " in text and "5,700" not in text and "Value" not in text
 
 
 @pytest.fixture(scope="module")

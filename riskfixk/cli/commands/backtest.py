@@ -30,6 +30,7 @@ from riskfixk.forecasting import (
 from riskfixk.reporting.backtest import named_table
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.labels import by_target, candidate_names, leading
+from riskfixk.schema import RECOMMENDED
 from riskfixk.tails.registry import DEFAULT_COMPARISON
 from riskfixk.validation import Backtest, backtest
 from riskfixk.volatility.registry import FAMILIES
@@ -75,10 +76,12 @@ def run(args: Namespace, console: Console) -> int:
         backtest, sign="positive", **passed_to(args, "backtest")
     )
     with forecasting_options(args, position) as options:
-        options.setdefault("methods", DEFAULT_COMPARISON)
+        # A market's book has the recommended method, so that is the one to examine.
+        first = [] if held is None or held.market is None else [RECOMMENDED["methods"]]
+        options.setdefault("methods", tuple(dict.fromkeys([*first, *DEFAULT_COMPARISON])))
         _check_room(args, output, position, options)
         if held is not None:
-            table = rolling_book(position.returns, **options | held.arguments)
+            table = rolling_book(held.returns, **options | held.arguments)
         elif args.save_forecasts is None and _is_large(position, options):
             batches = rolling_in_batches(position.returns, _BATCH_ROWS, **options)
             table, tables = _condensed(map(chosen, map(position.in_money, batches)), test, wanted)
@@ -168,7 +171,7 @@ def _ahead(
     if held is not None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RiskfixkWarning)  # the past days have given them
-            return forecast_book(position.returns, **options | held.arguments), None
+            return forecast_book(held.returns, **options | held.arguments), None
     call = read_call(position.returns, tomorrow=True, **{"confidence": _CONFIDENCE} | options)
     tomorrow, across_k = forecast_panel(*call)[0], None
     if isinstance(position.returns, pd.Series):
