@@ -16,8 +16,15 @@ from riskfixk.books.contributions import split, trade_table
 from riskfixk.books.dated import past_forecasts
 from riskfixk.books.fund import Fund
 from riskfixk.books.holding import Positions, Valued
-from riskfixk.books.limits import check_rules_apply, limits_table, read_limits
-from riskfixk.books.positions import Holdings, read_positions, read_reference
+from riskfixk.books.limits import (
+    check_groups_held,
+    check_rules_apply,
+    limits_table,
+    read_limits,
+    read_warning_level,
+    reference_for,
+)
+from riskfixk.books.positions import Holdings, read_positions
 from riskfixk.books.result import Book
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.stress import stress_table
@@ -50,6 +57,7 @@ def book(
     currency: str | None = None,
     scenarios: str | None = None,
     proxy_rule: str | None = None,
+    warn_at: float | str | None = None,
     **options: Any,
 ) -> Book:
     """Measure a book's VaR and ES, split them among its positions, stress it and check limits.
@@ -177,7 +185,9 @@ def book(
             )
             traded = Snapshot.take(today.positions.plus(changes), chosen.needed)
         if nav is not None and any(limit.basis == "reference" for limit in bounds):
-            benchmark = Snapshot.take(read_reference(reference, data, nav), chosen.needed)
+            benchmark = reference_for(bounds, reference, today, nav, chosen.needed)
+        check_groups_held(bounds, traded or today)
+        warning_level = read_warning_level(warn_at)
 
         # With a limit over several days, the options of the paths may be meant for that alone.
         total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
@@ -185,7 +195,7 @@ def book(
         parts = split(today, total, first)
         stress, gaps = stress_table(today, chosen.levels, chosen.horizon, replays)
         change = trade_table(total, None if traded is None else traded.total(first))
-        checks = limits_table(bounds, model, today, benchmark, nav)
+        checks = limits_table(bounds, model, today, benchmark, nav, warning_level, traded)
         horizons = {chosen.horizon, *(each.horizon for each in bounds)} - {1}
         lags = {days: today.lag_factor(first.changed(horizon=days)) for days in sorted(horizons)}
     positions_change = len(fund.dates) > 1

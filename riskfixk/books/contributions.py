@@ -38,12 +38,13 @@ class Split:
     diversification: pd.DataFrame
     factors: pd.DataFrame
     notes: list[str]
+    outlook: Outlook  # with its factors filtered, which is the slow part
 
 
 def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     """Split the forecast ``total`` of a book among its positions and groups."""
     valued, groupings = today.valued, list(today.positions.groupings)
-    money, (levels, totals) = valued.marks.exposures, _figures(total)
+    money, (levels, totals) = valued.marks.exposures, totals_of(total)
     labels = today.positions.rows.reindex(columns=groupings)
     if "type" in labels or "currency" in labels:
         labels = labels.fillna({"type": "share", "currency": today.positions.data.currency})
@@ -54,7 +55,7 @@ def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     positions = sparse.csr_array((valued.lots, marks), shape=(len(rows), len(money)))
     parts = sparse.csr_array(sparse.vstack([positions, members @ positions]))
 
-    outlook = today.outlook(model)
+    outlook = in_full = today.outlook(model)
     _warn_of_unfiltered(outlook)
     scenarios = outlook.scenarios(today.quantities)
     per_unit = _split_of(scenarios, today.quantities, outlook.carry, levels, totals)
@@ -92,6 +93,40 @@ def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
         _by_level(levels, benefit),
         factors,
         notes,
+        in_full,
+    )
+
+
+def by_asset(book: Snapshot, outlook: Outlook, totals: Floats) -> pd.DataFrame:
+    """Return each asset's ``position`` and its parts of these totals, and nothing that is slow."""
+    levels, valued = np.array(outlook.model.options.levels), book.valued
+    parts = np.zeros((0, *totals.shape))
+    if len(valued.rows):
+        scenarios = outlook.scenarios(book.quantities)
+        per_unit = _split_of(scenarios, book.quantities, outlook.carry, levels, totals)
+        parts = valued.lots[:, None, None] * per_unit[valued.contract_of]
+    rows = book.positions.rows[["asset"]].assign(position=book.by_row(valued.marks.exposures))
+    return summed(_by_part(rows.iloc[valued.rows], levels, {"": parts}))
+
+
+def summed(contributions: pd.DataFrame) -> pd.DataFrame:
+    """Add up the rows of each asset and level. A part that is not known stays so."""
+    figures = contributions.set_index(["asset", "level"])[["position", *MEASURES]]
+    keys = figures.index.names
+    return figures.groupby(keys).sum().mask(figures.isna().groupby(keys).any())
+
+
+def side_by_side(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """Compare two results of `by_asset`, with the largest change in ES first at each level."""
+    rows = before.index.union(after.index)
+    before, after = (table.reindex(rows, fill_value=0.0) for table in (before, after))
+    columns = {"position_before": before["position"], "position_after": after["position"]}
+    for name in MEASURES:
+        columns |= {f"{name}_before": before[name], f"{name}_after": after[name]}
+        columns[f"{name}_change"] = after[name] - before[name]
+    table = pd.DataFrame(columns).reset_index()
+    return table.iloc[np.lexsort((-table["ES_change"].abs(), table["level"]))].reset_index(
+        drop=True
     )
 
 
@@ -202,16 +237,16 @@ def _is_too_slow(model: BookModel, parts: int) -> bool:
 
 def trade_table(total: pd.DataFrame, traded: pd.DataFrame | None) -> pd.DataFrame:
     """Compare the forecasts before and after a trade. Without a trade the table has no rows."""
-    levels, before = _figures(total)
+    levels, before = totals_of(total)
     if traded is None:
         levels, before, after = levels[:0], before[:0], before[:0]
     else:
-        after = _figures(traded)[1]
+        after = totals_of(traded)[1]
     figures = {"_before": before, "_after": after, "_change": _difference(after, before)}
     return _by_level(levels, figures)
 
 
-def _figures(total: pd.DataFrame) -> tuple[Floats, Floats]:
+def totals_of(total: pd.DataFrame) -> tuple[Floats, Floats]:
     """Return the levels, and the measures at each by the first model and method."""
     count = total["level"].nunique()  # the table runs by model, method and level
     measures = np.column_stack([total[name] for name in MEASURES])

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from riskfixk._messages import option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools, Floats, Ints
+from riskfixk.books.groups import UNGROUPED
 from riskfixk.books.revaluation import Contracts, Marks
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.instruments import INSTRUMENTS
@@ -19,6 +21,7 @@ from riskfixk.instruments.base import NO_DATE, Terms
 from riskfixk.market.calendar import rows_in_a_year
 from riskfixk.market.data import MarketData
 from riskfixk.market.factors import History, Shift
+from riskfixk.market.names import match_assets
 
 OWN_FIGURES = ("own_price", "own_value")  # what a row says it is worth: see `books.own_prices`
 BOOKS_CURRENCY = "book"  # under ``value_currency``, where a value is not in the row's own
@@ -162,6 +165,20 @@ class Positions:
             return self
         rows = self.rows[self.rows["date"] == self.date_in_force(as_of)]
         return replace(self, rows=rows.reset_index(drop=True))
+
+    def labels_under(self, grouping: str) -> "pd.Series[Any]":
+        """Return each row's group under one of the groupings, or its asset, type or currency."""
+        defaults = {"asset": None, "type": "share", "currency": self.data.currency}
+        known = list(dict.fromkeys([*self.groupings, *defaults]))
+        if (name := match_assets([grouping], known).get(grouping)) is None:
+            raise RiskfixkError(
+                f"The positions are not grouped by {quoted(grouping)}: choose from "
+                f"{listed(map(quoted, known), last='or')}, or name that column with "
+                + option("groups", grouping)
+                + "."
+            )
+        labels = _filled(self.rows, name, defaults.get(name) or UNGROUPED)
+        return pd.Series(labels, name=name).astype(str)
 
     def undated(self) -> "Positions":
         return replace(self, rows=self.rows.drop(columns="date", errors="ignore"))

@@ -1,39 +1,53 @@
-"""Limits on a book's VaR or ES: the user's own, and the fund rules by name."""
+"""Limits on the VaR or ES of a book or its groups: the user's own, and the fund rules by name."""
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from riskfixk._checks import check_level
+from riskfixk import schema
+from riskfixk._checks import check_amount, check_level
 from riskfixk._messages import option
 from riskfixk._text import listed, quoted
+from riskfixk._types import Floats, Statuses
+from riskfixk.books.benchmark import check_unleveraged, read_reference
+from riskfixk.books.fund import Fund
 from riskfixk.books.groups import one_or_several
 from riskfixk.books.snapshot import Snapshot
-from riskfixk.books.total import BookModel
+from riskfixk.books.total import MEASURES, BookModel
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import period_of
 from riskfixk.forecasting import Options
 from riskfixk.market.calendar import CALENDAR_YEAR, TRADING_YEAR, rows_in_a_year
 from riskfixk.market.factors import calendar_days
+from riskfixk.market.names import match_assets
+from riskfixk.tails.statuses import ES_BELOW_VAR, INFINITE_ES
 from riskfixk.validation.basel import BASEL_LEVEL
 
-WITHIN, BREACH, UNKNOWN = "within", "breach", "unknown"
+WITHIN, WARNING, BREACH, UNKNOWN = "within", "warning", "breach", "unknown"
+HOLDS = (WITHIN, WARNING)
+NOT_HELD = "no position is in this group"
 
-COLUMNS = ("limit", "measure", "level", "horizon", "basis", "bound", "risk", "allowed", "usage")
+COLUMNS = (
+    *("limit", "measure", "level", "horizon", "basis", "bound"),
+    *("risk", "allowed", "usage", "result", "sources", "rule", "group", "status"),
+)
 
 Basis = Literal["money", "net asset value", "reference"]
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A regulator's limits on 99% VaR over 20 days, and how well each figure is confirmed."""
+    """A regulator's limits on 99% VaR over 20 days."""
 
+    name: str
     title: str
     history: int  # the fewest days that the model may use
     sources: str
@@ -44,20 +58,11 @@ class Rule:
 
 
 RULES = {
-    "ucits": Rule(
-        "UCITS",
-        250,
-        "UCITS (CESR/10-788): 99% over 20 business days, and the limit of twice the reference "
-        "portfolio's VaR, were read in national law. The history of 250 days is second-hand. The "
-        "limit of 20% of net asset value is unconfirmed.",
-    ),
-    "sec-18f-4": Rule(
-        "SEC 18f-4",
-        750,
-        "SEC Rule 18f-4: the limit of 20% of net assets was read in the rule. 99% over 20 trading "
-        "days, the three years of history and the limit of 200% of the reference portfolio's VaR "
-        "are second-hand.",
-    ),
+    rule.name: rule
+    for rule in (
+        Rule("ucits", "UCITS", 250, "UCITS: CESR's guidelines 10-788."),
+        Rule("sec-18f-4", "SEC 18f-4", 750, "SEC Rule 18f-4: 17 CFR 270.18f-4."),
+    )
 }
 
 _OWN_LIMIT = re.compile(
@@ -78,12 +83,14 @@ class Limit:
     basis: Basis
     bound: float
     rule: Rule | None = None
+    grouping: str = ""  # if it is on groups, each held alone
+    group: str = ""  # by default, on every group of the grouping
 
 
 def read_limits(
     given: object, options: Options, *, has_nav: bool, has_reference: bool
 ) -> list[Limit]:
-    """Read limits such as "ucits", 250000, "5%", "2x" or "ES@97.5%=4%", and check their needs."""
+    """Read limits such as "ucits", 250000, "5%", "2x", "ES@97.5%=4%" or "desk=Rates:1%"."""
     levels, horizon = options.levels, options.horizon
     level = BASEL_LEVEL if BASEL_LEVEL in levels else max(levels)
     items = [] if given is None else one_or_several(given)
@@ -100,13 +107,6 @@ def read_limits(
                 + option("nav")
                 + "."
             )
-    if has_reference and not any(limit.basis == "reference" for limit in limits):
-        warn(
-            option("reference")
-            + " has no effect without a relative limit, such as "
-            + option("limits", "2x")
-            + "."
-        )
     return list(dict.fromkeys(limits))
 
 
@@ -125,7 +125,9 @@ def _by_rule(item: object, has_reference: bool) -> Limit | None:
 def _own(item: Any, level: float, horizon: int) -> Limit:
     is_number = isinstance(item, Real) and not isinstance(item, bool)
     text = f"{float(item):.15g}" if is_number else str(item)
-    found = _OWN_LIMIT.fullmatch(text.replace(" ", "").lower())
+    scope, _, terms = text.rpartition(":")
+    grouping, _, group = (part.strip() for part in scope.partition("="))
+    found = _OWN_LIMIT.fullmatch(terms.replace(" ", "").lower())
     try:
         bound = float(found["bound"].replace(",", "")) if found else math.nan
     except ValueError:
@@ -134,13 +136,43 @@ def _own(item: Any, level: float, horizon: int) -> Limit:
         raise RiskfixkError(
             f"The limit {quoted(item)} is not known. Write an amount such as 250000, a share of "
             "the net asset value such as 5%, a multiple of the reference's risk such as 2x, any "
-            f"of these after ES= or VaR@97.5%=, or {listed(RULES, last='or')}."
+            f"of these after ES= or VaR@97.5%=, or {listed(RULES, last='or')}. For a group, "
+            "put it first, as in sector=Banks:1%."
         )
     if own := found["level"]:
         level = check_level(round(float(own[:-1]) / 100, 12) if own.endswith("%") else float(own))
     measure = "ES" if found["measure"] == "es" else "VaR"
     bound = bound / 100 if found["unit"] == "%" else bound
-    return Limit(text.strip(), measure, level, horizon, _BASES[found["unit"]], bound)
+    basis = _BASES[found["unit"]]
+    return Limit(text.strip(), measure, level, horizon, basis, bound, None, grouping, group)
+
+
+def read_warning_level(given: object) -> float:
+    """Read the share of a limit from which its use is a warning: 0.8 or "80%". By default never."""
+    if given is None:
+        return math.inf
+    found = re.fullmatch(r"(\d*\.?\d+) ?(%?)", str(given).strip())
+    if found and 0 < (share := float(found[1]) / (100 if found[2] else 1)) <= 1:
+        return share
+    raise RiskfixkError(option("warn_at", given) + " is not a share of a limit: write 0.8 or 80%.")
+
+
+def check_groups_held(limits: Sequence[Limit], book: Snapshot) -> None:
+    """Refuse a limit on a group that the book lacks, which may be a slip of the pen."""
+    for limit in limits:
+        if limit.grouping:
+            held = book.positions.labels_under(limit.grouping).unique()
+            if limit.group and not match_assets([limit.group], held):
+                raise RiskfixkError(
+                    f"The limit {quoted(limit.name)} is on a group without positions: choose "
+                    f"from {listed(map(quoted, held), last='or')}, or leave it out."
+                )
+
+
+def doubts_in(status: str, measure: str) -> list[str]:
+    """Return the reasons in a status that bear on a measure. Some concern ES alone."""
+    harmless = (ES_BELOW_VAR, INFINITE_ES) if measure == "VaR" else ()
+    return [reason for reason in schema.reasons_in(status) if reason not in harmless]
 
 
 def check_rules_apply(limits: Sequence[Limit], history: "pd.Index[Any]") -> None:
@@ -161,41 +193,118 @@ def check_rules_apply(limits: Sequence[Limit], history: "pd.Index[Any]") -> None
             )
 
 
+def check_limits(
+    fund: Fund,
+    options: Options,
+    limits: object,
+    *,
+    nav: float | None = None,
+    reference: object = None,
+    warn_at: object = None,
+    end: object = None,
+) -> pd.DataFrame:
+    """Return the table of limits of a fund at a close, and do none of a book's other work."""
+    options, nav = fund.fitting(options), None if nav is None else check_amount(nav, "nav")
+    bounds = read_limits(limits, options, has_nav=bool(nav), has_reference=reference is not None)
+    model, today, benchmark = fund.model(options), fund.snapshot(options.needed, end), None
+    check_rules_apply(bounds, today.outlook(model).window.index)
+    if nav and any(limit.basis == "reference" for limit in bounds):
+        benchmark = reference_for(bounds, reference, today, nav, options.needed)
+    return limits_table(bounds, model, today, benchmark, nav, read_warning_level(warn_at))
+
+
+def reference_for(
+    limits: Sequence[Limit], given: object, today: Snapshot, nav: float, needed: int
+) -> Snapshot:
+    """Value the reference portfolio, and refuse one that a rule would not accept."""
+    reference = Snapshot.take(read_reference(given, today.positions, nav), needed)
+    for limit in limits:
+        if limit.rule and limit.basis == "reference":
+            check_unleveraged(reference, nav, limit.rule.title)
+    return reference
+
+
 def limits_table(
     limits: Sequence[Limit],
     model: BookModel,
     today: Snapshot,
     reference: Snapshot | None,
     nav: float | None,
+    warn_at: float = math.inf,
+    traded: Snapshot | None = None,
 ) -> pd.DataFrame:
-    """Return a row for each limit. One whose risk could not be forecast is never "within"."""
+    """Return a row for each limit and group. A figure that is missing or in doubt never passes."""
 
     @cache
-    def forecast(book: Snapshot, level: float, horizon: int, by_rule: bool) -> "pd.Series[Any]":
+    def forecast(
+        book: Snapshot, level: float, horizon: int, by_rule: bool, grouping: str
+    ) -> tuple[list[str], Floats, Statuses]:
         if by_rule and book.valued.marks.rows_in_a_year == CALENDAR_YEAR:
             horizon = round(horizon * 7 / 5)  # a rule counts business days
-        return book.total(model.changed(levels=level, horizon=horizon).first_only()).iloc[0]
+        own = model.changed(levels=level, horizon=horizon).first_only()
+        if not grouping:
+            total = book.total(own)
+            return [""], total[list(MEASURES)].to_numpy(), total["status"].to_numpy()
+        (codes, names), valued = pd.factorize(book.positions.labels_under(grouping)), book.valued
+        shape = len(names), len(book.quantities)
+        groups = sparse.csr_array((valued.lots, (codes[valued.rows], valued.contract_of)), shape)
+        figures, statuses = book.outlook(own).judged(np.zeros(shape[1]), groups)
+        return list(names), figures[:, 0], statuses[:, 0]
 
-    rows = []
-    for limit in limits:
-        risk, allowed = (
-            forecast(today, limit.level, limit.horizon, bool(limit.rule))[limit.measure],
-            limit.bound,
-        )
+    def measured(book: Snapshot, limit: Limit) -> tuple[float, list[str]]:
+        terms = limit.level, limit.horizon, bool(limit.rule), limit.grouping
+        names, figures, statuses = forecast(book, *terms)
+        if limit.group not in names:  # which is no doubt if the trade opens the group
+            return (math.nan, [NOT_HELD]) if book is (traded or today) else (0.0, [])
+        row = names.index(limit.group)
+        return figures[row, MEASURES.index(limit.measure)], doubts_in(statuses[row], limit.measure)
+
+    def checked(book: Snapshot, limit: Limit) -> dict[str, Any]:
+        (risk, doubts), allowed = measured(book, limit), limit.bound
         if limit.basis == "reference":
-            allowed *= forecast(reference, limit.level, limit.horizon, bool(limit.rule))[
-                limit.measure
-            ]
+            assert reference is not None
+            basis, its_doubts = measured(reference, replace(limit, grouping="", group=""))
+            allowed, doubts = allowed * basis, doubts + [f"reference: {x}" for x in its_doubts]
         elif limit.basis == "net asset value":
-            assert nav is not None
-            allowed *= nav
-        if math.isnan(risk) or not math.isfinite(allowed):
+            allowed *= nav or math.nan
+        usage = risk / allowed if allowed > 0 else math.nan
+        if risk > allowed:
+            result = BREACH
+        elif doubts or math.isnan(risk) or not math.isfinite(allowed):
             result = UNKNOWN
         else:
-            result = BREACH if risk > allowed else WITHIN
-        usage = risk / allowed if allowed > 0 else math.nan
-        terms = limit.name, limit.measure, limit.level, limit.horizon, limit.basis, limit.bound
-        rows.append(
-            (*terms, risk, allowed, usage, result, limit.rule.sources if limit.rule else "")
+            result = WARNING if usage >= warn_at else WITHIN
+        status = schema.status_of(doubts)
+        return {
+            "risk": risk,
+            "allowed": allowed,
+            "usage": usage,
+            "result": result,
+            "status": status,
+        }
+
+    rows, after = [], ("risk", "usage", "result", "status") if traded else ()
+    for limit in (one for each in limits for one in _for_each_group(each, traded or today)):
+        row = vars(limit) | checked(today, limit) | {"limit": limit.name}
+        row["group"] = limit.grouping and f"{limit.grouping}={limit.group}"
+        row["rule"], row["sources"] = (
+            (limit.rule.name, limit.rule.sources) if limit.rule else ("", "")
         )
-    return pd.DataFrame(rows, columns=[*COLUMNS, "result", "sources"])
+        if traded:
+            row |= {f"{name}_after": value for name, value in checked(traded, limit).items()}
+        rows.append(row)
+    return pd.DataFrame(rows, columns=[*COLUMNS, *(f"{name}_after" for name in after)])
+
+
+def _for_each_group(limit: Limit, book: Snapshot) -> list[Limit]:
+    """Spell a limit's group as the positions do, or give each group a limit of its own."""
+    if not limit.grouping:
+        return [limit]
+    labels = book.positions.labels_under(limit.grouping)
+    limit, held = replace(limit, grouping=str(labels.name)), sorted(labels.unique())
+    if limit.group:
+        return [
+            replace(limit, group=match_assets([limit.group], held).get(limit.group, limit.group))
+        ]
+    terms = limit.name.rpartition(":")[2]
+    return [replace(limit, name=f"{labels.name}={name}:{terms}", group=name) for name in held]

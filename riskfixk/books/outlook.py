@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskfixk._types import Floats, Ints
+from riskfixk._types import Floats, Ints, Statuses
 from riskfixk.books import several_days
 from riskfixk.books.revaluation import Marks, PnL, revalue
 from riskfixk.books.total import BOOK, BOOKS_AT_ONCE, MEASURES, BookModel, Books, warn_of_table
 from riskfixk.errors import RiskfixkError
 from riskfixk.market.factors import History, Shift
 from riskfixk.scenarios.historical import Filtered, Group, Scenarios, filtered, stretched
+
+NO_FORECAST = "no forecast"
 
 _SAMPLED_DAYS = 64  # enough to tell the size of a position's moves
 _LEAST_MOVE = 1e-3  # of a repriced contract's value, so that its rounding is never taken for risk
@@ -114,17 +116,31 @@ class Outlook:
 
         The books hold ``quantities`` plus each row of ``changes``, or those alone.
         """
+        return self.judged(quantities, changes)[0]
+
+    def judged(
+        self, quantities: Floats, changes: sparse.csr_array | None = None
+    ) -> tuple[Floats, Statuses]:
+        """Return the `figures`, and the status of each book at each level."""
         levels = pd.Index(self.model.options.levels)
         count = 1 if changes is None else changes.shape[0]
         figures = np.full((count, len(levels), len(MEASURES)), np.nan)
+        statuses = np.full((count, len(levels)), NO_FORECAST, dtype=object)
         for start in range(0, count, BOOKS_AT_ONCE):
             block = None if changes is None else changes[start : start + BOOKS_AT_ONCE]
             books = self.books(quantities, block)
             with suppress(RiskfixkError):  # not one of them can
                 table, _ = self.model.forecast(books, pd.RangeIndex(books.pnl.shape[1]))
                 at = start + table["asset"].to_numpy(), levels.get_indexer(pd.Index(table["level"]))
-                figures[at] = table[list(MEASURES)]
-        return figures
+                figures[at], statuses[at] = table[list(MEASURES)], table["status"]
+        return figures, statuses
+
+    def sharing(self, other: "Outlook") -> "Outlook":
+        """Take over another outlook's filtered factors, if they are the same on the same days."""
+        mine, theirs = self.window, other.window
+        if mine.factors == theirs.factors and np.array_equal(mine.moves, theirs.moves):
+            vars(self)["factor_view"] = other.factor_view
+        return self
 
     def books(self, quantities: Floats, changes: sparse.csr_array | None = None) -> Books:
         """Return the book of these quantities, or one for each row of changes to them."""

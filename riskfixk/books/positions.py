@@ -107,17 +107,6 @@ def read_positions(
     return reconciled(Positions.of(_without_idle_columns(rows, labels), data, tuple(labels)))
 
 
-def read_reference(given: object, data: MarketData, nav: float) -> Positions:
-    """Return a reference portfolio, or one asset, with as much money in it as the fund has."""
-    given = {given: 1.0} if isinstance(given, str) else given
-    held = read_positions(given, data, subject="reference", any_scale=True).latest(None).undated()
-    net = held.rows["value"].sum()
-    if not net > 0:
-        raise RiskfixkError(option("reference") + " must hold more long than short.")
-    rows = held.rows.assign(value=nav * held.rows["value"] / net, value_currency=BOOKS_CURRENCY)
-    return replace(held, rows=rows)
-
-
 def _as_table(
     given: object, data: MarketData, wanted: str | None, subject: str, like: Positions | None
 ) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from riskfixk import schema
-from riskfixk.books.limits import WITHIN
+from riskfixk.books.limits import HOLDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,8 +117,8 @@ class Book:
 
     @property
     def within_limits(self) -> bool:
-        """Whether every limit could be checked, and holds."""
-        return bool((self.limits["result"] == WITHIN).all())
+        """Whether every limit could be checked and holds, both before and after any trade."""
+        return bool(self.limits.filter(["result", "result_after"]).isin(HOLDS).all(axis=None))
 
     def backtest(self, *, start: object = None, **options: Any) -> "Backtest":
         """Forecast this book's past days with the same model, and test the forecasts.

@@ -1,0 +1,164 @@
+"""Why a book's risk changed between two closes.
+
+The risk depends on the holdings, the market (its levels and date) and the history (the window that
+the model reads). It is forecast for all eight mixtures of the earlier and the later of each. A
+cause's part is its Shapley value: its effect, averaged over every order of updating the three.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskfixk._text import date_label
+from riskfixk._types import Floats
+from riskfixk.books.contributions import by_asset, side_by_side
+from riskfixk.books.fund import Fund
+from riskfixk.books.holding import Positions
+from riskfixk.books.outlook import Outlook
+from riskfixk.books.snapshot import Snapshot
+from riskfixk.books.total import BLEND, JOINED, MEASURES
+from riskfixk.errors import RiskfixkError
+from riskfixk.forecasting import Options
+from riskfixk.market.calendar import Calendars
+from riskfixk.market.data import MarketData
+from riskfixk.market.factors import Factor, History, calendar_days
+
+CAUSES = ("holdings", "market", "history")
+
+# The share of the six orders in which a cause follows neither, one or both of the others.
+_WEIGHTS = np.array([[1 / 3, 1 / 6], [1 / 6, 1 / 3]])
+_QUOTED_TERMS = ("fitted_spread", "fitted_volatility_ratio", "volatility")
+_IDENTITY = ("type", "strike", "expiry")  # with the asset, what tells one contract from another
+
+_Mixture = tuple[int, ...]  # for each cause, 0 for the earlier side and 1 for the later
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A fund at two closes, each with the positions of one date and no later data."""
+
+    sides: tuple[Fund, Fund]
+    options: Options
+
+    @classmethod
+    def of(
+        cls, then: Fund, then_end: object, now: Fund, now_end: object, options: Options
+    ) -> "Change":
+        """An end of None is that of the fund's data. Both sides get the later one's model."""
+        options = now.fitting(options).first_only()
+        then, now = _at(then, then_end), _at(now, now_end)
+        scenarios = BLEND if now.model(options).blend else JOINED
+        first, second = (
+            replace(
+                fund,
+                positions=replace(fund.positions, data=_widened(fund.data, other.data)),
+                scenarios=scenarios,
+            )
+            for fund, other in ((then, now), (now, then))
+        )
+        return cls((first, second), options)
+
+    def causes(self) -> pd.DataFrame:
+        """Return a row for each level and cause. They add up to the change."""
+        figures, levels = self._figures, self.options.levels
+        with np.errstate(invalid="ignore"):  # ES can be infinite
+            effects = [np.diff(figures, axis=cause).squeeze(cause) for cause in range(len(CAUSES))]
+            parts = np.einsum("ab,cablm->mlc", _WEIGHTS, np.array(effects))
+        before = np.repeat(figures[0, 0, 0], len(CAUSES), axis=0).T
+        return pd.DataFrame(
+            {"level": np.repeat(levels, len(CAUSES)), "cause": CAUSES * len(levels)}
+            | {name: own.ravel() for name, own in zip(MEASURES, parts, strict=True)}
+            | {"since": self.sides[0].index[-1]}
+            | {f"{name}_before": own for name, own in zip(MEASURES, before, strict=True)}
+        )
+
+    def movers(self) -> pd.DataFrame:
+        """Return each asset's contribution at both closes, with the largest change first."""
+        ends = (0, 0, 0), (1, 1, 1)
+        return side_by_side(*(by_asset(*self._mixtures[end], self._figures[end]) for end in ends))
+
+    @cached_property
+    def _figures(self) -> Floats:
+        """VaR and ES by holdings, market, history, level and measure."""
+        figures = [view.figures(book.quantities)[0] for book, view in self._mixtures.values()]
+        return np.reshape(figures, (2, 2, 2, -1, len(MEASURES)))
+
+    @cached_property
+    def _mixtures(self) -> dict[_Mixture, tuple[Snapshot, Outlook]]:
+        histories: dict[tuple[int, tuple[Factor, ...]], History] = {}
+        mixtures: dict[_Mixture, tuple[Snapshot, Outlook]] = {}
+        for held, market in product((0, 1), repeat=2):
+            positions = _in_market(self.sides[held].positions, self.sides[market].positions)
+            factors = positions.contracts.factors
+            for side in (0, 1):
+                if (side, factors) not in histories:
+                    histories[side, factors] = self._history(self.sides[side].data, factors)
+            valued = next(positions.holdings()).at(histories[market, factors], -1)
+            for past in (0, 1):
+                book = Snapshot(positions, valued, histories[past, factors], (), ())
+                priced = replace(positions, data=self.sides[past].data)
+                model = replace(self.sides[past], positions=priced).model(self.options)
+                outlook = book.outlook(model)
+                if model.blend and market:
+                    outlook = outlook.sharing(mixtures[held, 0, past][1])
+                mixtures[held, market, past] = book, outlook
+        return mixtures
+
+    def _history(self, data: MarketData, factors: tuple[Factor, ...]) -> History:
+        rows, needed = np.arange(len(factors)), self.options.needed
+        days, history = Calendars(data.history(factors)).of(rows)
+        try:
+            history.check_old_enough(rows, len(days) - needed, len(days))
+        except RiskfixkError as error:
+            raise RiskfixkError(
+                "To tell the causes apart, both dates' positions are forecast at both closes, and "
+                f"the data up to {date_label(data.frame.index[-1])} do not allow that. "
+                + error.message
+            ) from None
+        return history.with_betas()
+
+
+def _at(fund: Fund, end: object) -> Fund:
+    data = fund.data.up_to(end)
+    as_of = None if end is None else _close(data)
+    return replace(fund, positions=replace(fund.positions.latest(as_of).undated(), data=data))
+
+
+def _close(data: MarketData) -> pd.Timestamp | None:
+    days = calendar_days(data.frame.index[-1:])
+    return None if days is None else days[0]
+
+
+def _widened(data: MarketData, other: MarketData) -> MarketData:
+    """Add the assets that only the other side knows: one that was bought, or sold and dropped."""
+
+    def joined(own: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+        missing = theirs.columns.difference(own.columns)
+        return pd.concat([own, theirs[missing].reindex(own.index)], axis=1) if len(missing) else own
+
+    changes: dict[str, Any] = {"proxies": other.proxies | data.proxies}
+    if data.prices is not None and other.prices is not None:
+        changes["prices"] = joined(data.prices, other.prices)
+    elif other.prices is not None:
+        changes["prices"] = other.prices
+    return replace(data, frame=joined(data.frame, other.frame), **changes)
+
+
+def _in_market(held: Positions, market: Positions) -> Positions:
+    """Return some positions in the other side's market, less those that have expired by then.
+
+    A bond's spread and an option's own volatility come with the holdings, but are the market's.
+    """
+    rows = held.rows
+    if quoted := list(rows.columns.intersection(market.rows.columns).intersection(_QUOTED_TERMS)):
+        key = ["asset", *rows.columns.intersection(market.rows.columns).intersection(_IDENTITY)]
+        theirs = market.rows.drop_duplicates(key, keep=False)[[*key, *quoted]]
+        found = rows[key].merge(theirs, how="left", on=key)
+        rows = rows.assign(**{name: found[name].fillna(rows[name]) for name in quoted})
+    if "expiry" in rows and (close := _close(market.data)) is not None:
+        rows = rows[~(rows["expiry"] <= close)].reset_index(drop=True)
+    return Positions(rows, market.data, held.groupings)
