@@ -100,11 +100,14 @@ class Change:
             valued = next(positions.holdings()).at(histories[market, factors], -1)
             for past in (0, 1):
                 book = Snapshot(positions, valued, histories[past, factors], (), ())
-                priced = replace(positions, data=self.sides[past].data)
-                model = replace(self.sides[past], positions=priced).model(self.options)
-                outlook = book.outlook(model)
-                if model.blend and market:
-                    outlook = outlook.sharing(mixtures[held, 0, past][1])
+                if market:
+                    known = mixtures[held, 0, past][1]
+                    outlook = book.outlook(known.model)
+                    outlook = outlook.sharing(known) if known.model.blend else outlook
+                else:
+                    priced = replace(positions, data=self.sides[past].data)
+                    fund = replace(self.sides[past], positions=priced)
+                    outlook = book.outlook(fund.model(self.options))
                 mixtures[held, market, past] = book, outlook
         return mixtures
 

@@ -138,7 +138,8 @@ class Outlook:
     def sharing(self, other: "Outlook") -> "Outlook":
         """Take over another outlook's filtered factors, if they are the same on the same days."""
         mine, theirs = self.window, other.window
-        if mine.factors == theirs.factors and np.array_equal(mine.moves, theirs.moves):
+        is_same = mine.factors == theirs.factors and np.array_equal(mine.moves, theirs.moves)
+        if is_same and (self.model is other.model or not self.covariates):
             vars(self)["factor_view"] = other.factor_view
         return self
 

@@ -29,11 +29,11 @@ def test_ucits_is_twenty_percent_of_net_assets_at_99_percent_over_twenty_days(pa
         row = rk.book(panel, weights, 0.95, value=1e6, window=500, limits="UCITS").limits.iloc[0]
         assert (row["limit"], row["result"]) == ("UCITS absolute", result)
         assert row["usage"] == pytest.approx(times)
-    assert "20% of net asset value is unconfirmed" in row["sources"]
+    assert (row["rule"], row["sources"]) == ("ucits", "UCITS: CESR's guidelines 10-788.")
 
 
 @pytest.mark.parametrize(
-    "reference", ["A", {"A": 37}, pd.DataFrame({"asset": ["A"], "weight": [1]})]
+    "reference", ["A", {"A": 100}, pd.DataFrame({"asset": ["A"], "weight": [1]})]
 )
 def test_a_relative_limit_compares_with_a_reference_of_the_funds_size(panel, reference):
     limits = ["ucits", "ucits-absolute", "3x"]
@@ -47,7 +47,7 @@ def test_the_sec_rule_warns_of_less_than_three_years(panel, held):
     with pytest.warns(rk.RiskfixkWarning, match="750 business days.*uses 500"):
         risk = rk.book(panel, held, nav=1000, window=500, limits="sec-18f-4", scaling="root-time")
     assert risk.limits["risk"].item() == pytest.approx(20**0.5 * risk.total["VaR"][1], rel=0.05)
-    assert "second-hand" in risk.limits["sources"].item()
+    assert "270.18f-4" in risk.limits["sources"].item()
 
 
 def test_a_limit_without_a_forecast_is_not_within(panel):
@@ -78,8 +78,3 @@ def test_fund_rules_need_daily_returns(panel, held, historical):
     weekly = panel.set_axis(pd.date_range("2000", periods=600, freq="W"))
     with pytest.warns(match="7 days apart"), pytest.raises(rk.RiskfixkError, match="not daily"):
         rk.book(weekly, held, nav=1000, limits="ucits", **historical)
-
-
-def test_a_reference_without_a_relative_limit_gets_a_warning(panel, held, historical):
-    with pytest.warns(rk.RiskfixkWarning, match="reference has no effect"):
-        rk.book(panel, held, reference="A", **historical)

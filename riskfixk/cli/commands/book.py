@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from riskfixk import schema
 from riskfixk.books import Book, book
-from riskfixk.books.limits import WITHIN
+from riskfixk.books.limits import BREACH, HOLDS, WARNING, WITHIN
 from riskfixk.books.result import TABLES
 from riskfixk.cli import flags
 from riskfixk.cli.book_inputs import HeldBook, add_position_flags, read_book, read_holdings
@@ -18,8 +20,9 @@ from riskfixk.cli.console import Console
 from riskfixk.cli.flags import positive
 from riskfixk.cli.inputs import forecasting_options, warn_of_suspects
 from riskfixk.cli.output import Output
-from riskfixk.cli.parser import Parser, Unsplit, passed_to
+from riskfixk.cli.parser import Parser, Unsplit, given, passed_to
 from riskfixk.errors import RiskfixkError
+from riskfixk.files import Reading
 from riskfixk.market.names import match_assets
 from riskfixk.reporting.book import MONEY, limit_sentence, overview, parts, table_parts
 from riskfixk.reporting.context import Context
@@ -47,7 +50,7 @@ def add_flags(parser: Parser) -> None:
     text = "a column of the positions to group by (default: sector, desk and the like)"
     add("--groups", "--group", action=Unsplit, pattern=r"\w[\w ]*", metavar="COLUMN", help=text)
 
-    add = parser.group("stress and limits", passes_to="book")
+    add = parser.group("stress", passes_to="book")
     add(
         "--episodes",
         "--episode",
@@ -57,22 +60,9 @@ def add_flags(parser: Parser) -> None:
         help="replay 1987, dotcom, 2008, 2011, march-2020, 2022, or your own dates as "
         "[NAME=]FIRST:LAST (default: 2008,march-2020)",
     )
-    add(
-        "--limits",
-        "--limit",
-        action=Unsplit,
-        pattern=r"[\w-]+|(.+=)?[\d.,]+[%x]?",
-        metavar="LIMIT",
-        help="ucits or sec-18f-4; or the most VaR allowed, as 250000, as 5%% of --nav, or as 2x "
-        "the reference's; or another measure, as ES@97.5%%=250000",
-    )
-    text = "the net asset value (default: --value)"
-    add("--nav", type=positive, metavar="AMOUNT", help=text)
-    add = parser.group("stress and limits")
-    text = "for relative limits: an asset, a file of weights, or a list such as A=0.6,B=0.4"
-    add("--reference", is_input=True, metavar="PORTFOLIO", help=text)
-    text = "exit with 1 if a limit is breached or cannot be checked"
-    add("--fail-on", choices=("breach",), help=text)
+    add_limit_flags(parser)
+    text = "exit with 1 if a limit is breached or in doubt, before or after --trade; or near it"
+    parser.group("limits")("--fail-on", choices=(BREACH, WARNING), help=text)
 
     add = flags.add_output(parser)
     text = f"give these in full instead: {', '.join(TABLES)}"
@@ -85,13 +75,46 @@ def add_flags(parser: Parser) -> None:
     flags.add_reading(parser)
 
 
+def add_limit_flags(parser: Parser) -> None:
+    """Add the flags that `limit_arguments` reads."""
+    add = parser.group("limits")
+    add(
+        "--limits",
+        "--limit",
+        action=Unsplit,
+        pattern=r"[\w-]+|(.+[=:])?[\d.,]+[%x]?",
+        metavar="LIMIT",
+        help="ucits or sec-18f-4; or the most VaR allowed, as 250000, as 5%% of --nav, or as 2x "
+        "the reference's; another measure, as ES@97.5%%=250000; a group's, as sector=Banks:1%%",
+    )
+    add("--warn-at", metavar="SHARE", help="mark a limit once this much of it is used, as 80%%")
+    add("--nav", type=positive, metavar="AMOUNT", help="the net asset value (default: --value)")
+    text = "a benchmark: an asset, a file of weights, or a list such as A=0.6,cash=0.4"
+    add("--reference", is_input=True, metavar="PORTFOLIO", help=text)
+
+
+def limit_arguments(args: Namespace, console: Console, held: HeldBook) -> dict[str, Any]:
+    """Return those of ``limits``, ``warn_at``, ``nav`` and ``reference`` that were given."""
+    found = given(args, "limits", "warn_at", "nav", "reference")
+    if "limits" in found:
+        found["limits"] = [item for text in args.limits for item in _split(text)]
+    if (text := args.reference) is not None:
+        if match_assets([text], held.assets) or not ("=" in text or os.path.exists(text)):
+            warn_of_suspects(held.position, [text], console)
+        else:
+            found["reference"] = _portfolio(text, "--reference", None, args, console, held)
+    return found
+
+
 def run(args: Namespace, console: Console) -> int:
     output = Output(args, console)
     _check_request(args, output)
     held = read_book(args, console)
-    arguments = passed_to(args, "book") | held.arguments | _other_portfolios(args, console, held)
-    for name in arguments.keys() & {"episodes", "limits"}:
-        arguments[name] = [item for text in arguments[name] for item in _split(text)]
+    arguments = passed_to(args, "book") | held.arguments | limit_arguments(args, console, held)
+    if args.trade is not None:
+        arguments["trade"] = _portfolio(args.trade, "--trade", held.amounts, args, console, held)
+    if args.episodes:
+        arguments["episodes"] = [item for text in args.episodes for item in _split(text)]
     with forecasting_options(args, held.position) as options:
         risk = book(held.returns, **options | arguments)
         console.note(risk.notes)
@@ -99,42 +122,43 @@ def run(args: Namespace, console: Console) -> int:
         backtest = partial(risk.backtest, executor=options.get("executor"))
         output.report(partial(parts, risk, backtest=backtest), Context())
 
-    if args.fail_on is None or risk.within_limits:
-        return DONE
-    for _, row in risk.limits[risk.limits["result"] != WITHIN].iterrows():
-        console.say(f"--fail-on breach: {row['limit']}. {limit_sentence(row, risk)}")
-    return CHECK_FAILED
+    failures = list(_failures(risk, args.fail_on)) if args.fail_on else []
+    for failure in failures:
+        console.say(f"--fail-on {args.fail_on}: {failure}")
+    return CHECK_FAILED if failures else DONE
+
+
+def _failures(risk: Book, fail_on: str) -> Iterator[str]:
+    passing = HOLDS if fail_on == BREACH else (WITHIN,)
+    for _, row in risk.limits.iterrows():
+        if row["result"] not in passing:
+            yield f"{row['limit']}. {limit_sentence(row, risk)}"
+        if row.get("result_after", WITHIN) not in passing:
+            row.update(row.filter(like="_after").rename(lambda name: name.removesuffix("_after")))
+            yield f"{row['limit']}, after the trade. {limit_sentence(row, risk)}"
 
 
 def _check_request(args: Namespace, output: Output) -> None:
     """Refuse what cannot be given, before the work begins."""
     output.check_tables(TABLES)
     if args.fail_on is not None and not args.limits:
-        raise RiskfixkError("--fail-on breach needs something to check: add --limits.")
+        raise RiskfixkError(f"--fail-on {args.fail_on} needs something to check: add --limits.")
+    if args.fail_on == WARNING and args.warn_at is None:
+        raise RiskfixkError("--fail-on warning needs a level: add --warn-at 80%.")
 
 
 def _split(text: str) -> list[str]:
-    """Split at commas, but not at those between the thousands of an amount."""
-    return [part for part in re.split(r"(?<!\d),|,(?!\d{3}(?:,|$))", text) if part.strip()]
+    """Split at commas, but not at those in a group's name or between an amount's thousands."""
+    group = r"(?:(?!(?:var|es) ?[@=])[^,=:]+=[^=:]*:)?"
+    items = re.findall(group + r"(?:[^,]|(?<=\d),(?=\d{3}(?:,|$)))+", text, re.IGNORECASE)
+    return [item for item in items if item.strip()]
 
 
-def _other_portfolios(args: Namespace, console: Console, held: HeldBook) -> dict[str, Any]:
-    """Read --trade and --reference."""
-    found: dict[str, Any] = {}
-    if args.trade is not None:
-        found["trade"] = read_holdings(
-            args.trade, "--trade", args, console, held.assets, held.amounts
-        )
-    if (text := args.reference) is not None:
-        is_asset = match_assets([text], held.assets) or not ("=" in text or os.path.exists(text))
-        found["reference"] = (
-            text
-            if is_asset
-            else read_holdings(text, "--reference", args, console, held.assets, None)
-        )
-    for portfolio in found.values():
-        names = [portfolio] if isinstance(portfolio, str) else portfolio.data["asset"]
-        warn_of_suspects(held.position, names, console)
+def _portfolio(
+    text: str, flag: str, amounts: str | None, args: Namespace, console: Console, held: HeldBook
+) -> Reading[pd.DataFrame]:
+    found = read_holdings(text, flag, args, console, held.assets, amounts)
+    warn_of_suspects(held.position, found.data["asset"], console)
     return found
 
 
