@@ -145,6 +145,8 @@ def _check_limits(data: bytes, options: ReadOptions) -> None:
 
 def _split(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
     """Return the rows, and the line on which each starts."""
+    widest = max((line.count(separator) + 1 for line in lines), default=0)
+    limits.check_shape(len(lines), widest)  # one long line may hide among many short ones
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     starts, start = [], 1

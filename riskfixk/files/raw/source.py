@@ -198,4 +198,8 @@ def _form(data: bytes) -> Form:
     for mark, what in _NOT_TABLES.items():
         if re.match(mark, start.lower()):
             raise RiskfixkError(f"This is {what}")
-    return "json" if re.match(rb"\{|\[\s*([{\[\]]|$)", start) else "text"
+    if not re.match(rb"\{|\[\s*([{\[\]]|$)", start):
+        return "text"
+    if not starts_like_ours(data):
+        limits.check_json(data)
+    return "json"

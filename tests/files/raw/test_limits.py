@@ -68,6 +68,12 @@ def test_large_text_is_refused_before_it_is_split(
         load_returns(tmp_path / "large.txt")
 
 
+def test_a_long_line_among_short_ones_is_refused_before_it_is_split(monkeypatch):
+    monkeypatch.setattr("csv.reader", pytest.fail)
+    with pytest.raises(rk.RiskfixkError, match="limit of 20,000 columns"):
+        load_table(io.BytesIO(b"A,1\n" * 300 + b"1," * 20_000))
+
+
 def repeated_text(rows=3000):
     return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), ["x" * 20_000])
 
@@ -146,8 +152,8 @@ def test_a_csv_that_could_not_be_read_back_is_pointed_out(tmp_path, monkeypatch)
     ids=["pairs", "records", "lists"],
 )
 def test_json_is_counted_before_it_is_parsed(monkeypatch, text, unit):
-    limits.check_json(text.encode())
+    monkeypatch.setattr("json.loads", pytest.fail)
     monkeypatch.setattr(limits, "MAX_ROWS", 100)
     monkeypatch.setattr(limits, "MAX_CELLS", 1000)
     with pytest.raises(rk.RiskfixkError, match=f"limit of .* {unit}"):
-        limits.check_json(text.encode())
+        load_table(io.BytesIO(text.encode()))
