@@ -71,7 +71,7 @@ def test_large_text_is_refused_before_it_is_split(
 def test_a_long_line_among_short_ones_is_refused_before_it_is_split(monkeypatch):
     monkeypatch.setattr("csv.reader", pytest.fail)
     with pytest.raises(rk.RiskfixkError, match="limit of 20,000 columns"):
-        load_table(io.BytesIO(b"A,1\n" * 300 + b"1," * 20_000))
+        load_returns(io.BytesIO(b"A,1\n" * 300 + b"1," * 20_000))
 
 
 def repeated_text(rows=3000):
