@@ -41,7 +41,7 @@ class Trial:
     window: int
     side: str
     evidence: Evidence
-    rival: dict[float, Points]
+    predictive: dict[float, Points]
     mean: np.ndarray  # the forecast mean return in sigmas, for each tail
     tail_of: np.ndarray  # which tail each of the large losses belongs to
     large: np.ndarray
@@ -83,7 +83,7 @@ def trials(folder: Path | None, window: int, volatility: str) -> Iterator[Trial]
     method, n = point_method("fixedk-predictive"), residuals.shape[1]
     for side, sign in (("long", 1), ("short", -1)):
         samples, losses = Samples(-sign * residuals, n), -sign * shocks
-        rival = {
+        predictive = {
             level: method.compute(samples, make_query(method, given=n, n=n, level=level))
             for level in WEIGHTS
         }
@@ -93,7 +93,7 @@ def trials(folder: Path | None, window: int, volatility: str) -> Iterator[Trial]
             window=window,
             side=side,
             evidence=evidence_of(samples),
-            rival=rival,
+            predictive=predictive,
             mean=sign * means,
             tail_of=np.nonzero(large)[0],
             large=losses[large],
@@ -127,9 +127,9 @@ def best_prior(all_trials: list[Trial]) -> Prior:
 def table(prior: Prior, all_trials: list[Trial]) -> pd.DataFrame:
     rows = {
         (trial.panel, trial.window, trial.side, level): {
-            "predictive": trial.ratio(trial.rival[level], level),
+            "predictive": trial.ratio(trial.predictive[level], level),
             "pooled": trial.ratio(points, level),
-            "change in FZ0": trial.fz0(points, level) - trial.fz0(trial.rival[level], level),
+            "change in FZ0": trial.fz0(points, level) - trial.fz0(trial.predictive[level], level),
         }
         for trial in all_trials
         for level, points in trial.pooled(prior).items()

@@ -1,6 +1,6 @@
 """How often the confidence set drops the true model: python -m backtests.validation.confidence_set
 
-The rivals are multiples of the true VaR and ES. "Bootstrap alone" is arch's set, without the check
+Forecasts are multiples of the true VaR and ES. "Bootstrap alone" is arch's set, without the check
 of what a true model could score by bad luck.
 """
 
@@ -19,12 +19,12 @@ from riskfixk.validation.statistics.comparison import (
 from riskfixk.validation.statistics.null_simulation import BacktestSettings
 
 DESIGNS = [(250, 0.99), (250, 0.975), (1000, 0.99), (1000, 0.975), (2500, 0.99)]
-RIVALS = {"one rival": (1, 0.9), "four rivals": (1, 0.9, 1.1, 0.7, 1.5)}
+COMPETITORS = {"one competitor": (1, 0.9), "four competitors": (1, 0.9, 1.1, 0.7, 1.5)}
 SETTINGS = BacktestSettings(simulations=199)
 
 
 def dropped(loss, var, es, factors, score, p):
-    """Tell, for the bootstrap alone and for the whole set, which rivals are left out."""
+    """Tell, for the bootstrap alone and for the whole set, which forecasts are left out."""
     var, es = np.outer(var, factors), np.outer(es, factors)
     order = np.argsort(score(loss[:, None], var, es, p).mean(axis=0))
     contest = Candidates(loss[:, None], var[:, order], es[:, order], score, p, overlap=1)
@@ -42,13 +42,13 @@ def study(histories, seed):
         var, es = var_and_es(SHOCK, level)
         for name, score in SCORES.items():
             row = rows[f"{days:,} days, {100 * level:g}%, {name}"] = {}
-            for rivals, factors in RIVALS.items():
+            for forecasts, factors in COMPETITORS.items():
                 outcomes = [
                     dropped(-outcome, var * sigma, es * sigma, factors, score, 1 - level)
                     for outcome, sigma in zip(returns, sigmas, strict=True)
                 ]
                 alone, whole = 100 * np.mean(outcomes, axis=0)
-                row[f"true model, {rivals}"] = f"{whole[0]:.1f} ({alone[0]:.1f})"
+                row[f"true model, {forecasts}"] = f"{whole[0]:.1f} ({alone[0]:.1f})"
             for name, column in (("30% low", -2), ("50% high", -1)):
                 row[name] = f"{whole[column]:.0f} ({alone[column]:.0f})"
     return pd.DataFrame(rows).T

@@ -1,7 +1,7 @@
 """Size and power with ten-day forecasts made daily: python -m backtests.validation.overlapping
 
 Each process is tested with its true VaR, and with that VaR 20% too low. The second table is the
-size of the comparison: two rivals that are equally good, and the true model beside a lower one.
+size of the comparison: two forecasts that are equally good, and the true model beside a lower one.
 """
 
 import argparse
@@ -61,8 +61,8 @@ def percent_rejected(realized, var, level):
 def comparison_sizes(rng, histories, days, level):
     realized, var = PROCESSES["normal"](rng, histories, days, level)
 
-    def compared(**rivals):
-        parts = [table_of(realized, rival, method=name) for name, rival in rivals.items()]
+    def compared(**forecasts):
+        parts = [table_of(realized, forecast, method=name) for name, forecast in forecasts.items()]
         result = rk.backtest(pd.concat(parts), level=level, horizon=HORIZON, simulations=199)
         return result.compare(against="b").query("method == 'a'")
 

@@ -515,19 +515,19 @@ def _chosen(proposals: dict[Hashable, Proposal]) -> Roles:
         if rank == best[_slot(role), role.level]
     }
     labels = {role.label for role in winners.values() if role.name == "var"}
-    has_rivals = len(labels - {""}) > 1
-    rivals: dict[Role, list[Hashable]] = {}
+    has_several = len(labels - {""}) > 1
+    sharing: dict[Role, list[Hashable]] = {}
     for header, role in winners.items():
-        label = role.label if has_rivals and role.label in labels else ""
-        rivals.setdefault(role._replace(label=label), []).append(header)
-    for role, found in rivals.items():
+        label = role.label if has_several and role.label in labels else ""
+        sharing.setdefault(role._replace(label=label), []).append(header)
+    for role, found in sharing.items():
         if len(found) > 1:
             raise RiskfixkError(
                 f"The columns {named(found)} could each be {role}. Choose one, as with "
                 + mapping(role, found[0])
                 + "."
             )
-    return {role: found[0] for role, found in rivals.items()}
+    return {role: found[0] for role, found in sharing.items()}
 
 
 def _refuse_mixed_currencies(recognized: Iterable[Hashable]) -> None:

@@ -52,7 +52,7 @@ def test_columns_beside_the_forecast_are_not_taken_for_it():
     assert counts(frame) == {("desk", "model", 0.99): 1}
 
 
-def test_several_var_columns_are_rival_methods_each_with_its_own_es():
+def test_several_var_columns_are_methods_each_with_its_own_es():
     columns = {"ret": PNL, "VaR_hist_99": 3.0, "VaR_mc_99": 1.5, "CVaR_mc_99": 2.5}
     result = backtest(pd.DataFrame(columns, DAYS))
     rows = result.forecasts.drop_duplicates("method").set_index("method")[["VaR", "ES"]]
