@@ -113,14 +113,6 @@ def add_position_flags(add: Group, *, required: bool = False) -> None:
     add("--fx", **several, help="exchange rates: the ECB's, the Fed's H.10, or columns like EURUSD")
     text = "a currency's par yields, as USD=FILE, or one flat rate, as EUR=3%%"
     add("--curve", "--curves", dest="curves", **several, help=text)
-    add_input_flags(add)
-
-
-def add_input_flags(add: Group) -> None:
-    text = "implied volatilities by asset, or ASSET=FILE for one series"
-    add("--implied", action="append", **flags.INPUT_FILE, help=text)
-    add("--events", **flags.INPUT_FILE, help="announced dates: tickers, dates and perhaps times")
-    add("--market-implied", **flags.INPUT_FILE, help="one implied volatility for all, as the VIX")
 
 
 def asks_for_a_book(args: Namespace) -> bool:

@@ -127,11 +127,14 @@ def add_forecasting(
     add("--interval", metavar="NAME", help="see below, or none (default: each method's own)")
     text = "what the intervals cover: total adds the volatility model's error (default: total)"
     add("--uncertainty", choices=("total", "tail"), help=text)
+    text = "keep VaR and ES at or above historical simulation over N days, such as 2520"
+    add("--floor", **COUNT, help=text)
     if rolling:
         add("--start", type=day, metavar="DATE", help="the first day to forecast")
     text = "the last day to forecast" if rolling else "use no return after this day"
     add("--end", type=day, metavar="DATE", help=text)
     _add_model(parser, volatility)
+    _add_covariates(parser)
     _add_horizon(parser)
     _add_speed(parser)
     list_methods(parser)
@@ -150,6 +153,14 @@ def _add_model(parser: Parser, default: str) -> None:
     text = "out-of-sample takes the tail from past forecast errors (default: in-sample)"
     add("--residuals", choices=("in-sample", "out-of-sample"), help=text)
     add("--refit", **COUNT, help="days between fits (default: 1)")
+
+
+def _add_covariates(parser: Parser) -> None:
+    add = parser.group("what the market knows (for --volatility robust or range)")
+    add("--events", **INPUT_FILE, help="announced dates: tickers, dates and perhaps times")
+    text = "implied volatilities by asset, or ASSET=FILE for one series"
+    add("--implied", action="append", **INPUT_FILE, help=text)
+    add("--market-implied", **INPUT_FILE, help="one implied volatility for all, such as the VIX")
 
 
 def _add_horizon(parser: Parser) -> None:

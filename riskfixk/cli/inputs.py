@@ -2,7 +2,7 @@
 
 import os
 from argparse import ArgumentTypeError, Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -40,6 +40,7 @@ class Position:
     prices: "pd.Series[float] | pd.DataFrame | None" = None
     value: float | None = None  # in money, of a position whose returns these are
     suspects: dict[str, list[str]] = field(default_factory=dict)  # left for `warn_of_suspects`
+    covariates: dict[str, Any] = field(default_factory=dict)  # from files of their own
     # Of a portfolio: its weights, and the returns of the assets.
     weights: dict[str, float] | None = None
     assets: "pd.Series[float] | pd.DataFrame | None" = None
@@ -137,6 +138,7 @@ def read_position(args: Namespace, console: Console) -> Position:
     position = read_returns(args, console, uses_every_asset=args.weights is None)
     if args.weights is not None:
         position = _as_portfolio(position, args, console)
+    position = replace(position, covariates=_read_covariates(args, console))
     if args.value is None:
         return position
     if position.kind != "returns":
@@ -147,6 +149,22 @@ def read_position(args: Namespace, console: Console) -> Position:
     each = " in each asset" if position.returns.ndim > 1 else ""
     unit = Unit(f"in money, on a position of {args.value:,.15g}{each}")
     return replace(position, unit=unit, value=args.value)
+
+
+def _read_covariates(args: Namespace, console: Console) -> dict[str, Any]:
+    readers: dict[str, Callable[..., files.Reading[Any]]] = {
+        "events": files.load_events,
+        "implied": files.load_implied,
+        "market_implied": files.load_market_implied,
+    }
+    paths, options = given(args, *readers), read_options(args)  # each takes only those it asks for
+    found = {name: announced(readers[name](paths[name], options), console) for name in paths}
+    if args.weights is not None and ("implied" in found or "asset" in found.get("events", ())):
+        raise RiskfixkError(
+            "--weights makes one series, to which its assets' own events and implied volatilities "
+            "do not apply. Give the holdings as --positions to the book command."
+        )
+    return found
 
 
 def _as_portfolio(position: Position, args: Namespace, console: Console) -> Position:
@@ -185,7 +203,7 @@ def _weights(text: str, assets: "pd.Index[Any]") -> dict[str, float]:
 @contextmanager
 def forecasting_options(args: Namespace, position: Position) -> Iterator[dict[str, Any]]:
     """Yield the options of `forecast` and `rolling`, connected to the cluster if there is one."""
-    options = _model_options(args) | {"kind": position.kind}
+    options = _model_options(args) | {"kind": position.kind} | position.covariates
     if _needs_ranges(args):
         options["ranges"] = position.ranges
     if pd.api.types.is_numeric_dtype(position.returns.index):  # days are numbered, not dated

@@ -47,7 +47,7 @@ def coming_days(index: "pd.Index[Any]", count: int) -> Any:
     is_open = weekdays > weekdays.max() / 2
     later = pd.date_range(index[-1], periods=7 * count + 15)[1:]
     later = later[is_open[later.day_of_week]]
-    return later[~_are_holidays(_plain(later), _plain(index), is_open)][:count]
+    return later[~_are_holidays(plain_days(later), plain_days(index), is_open)][:count]
 
 
 def _are_holidays(days: pd.DatetimeIndex, traded: pd.DatetimeIndex, is_open: Bools) -> Bools:
@@ -85,7 +85,7 @@ def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[st
     dates, times = table["date"].to_numpy("datetime64[D]"), table["time"].to_numpy(object)
     codes, moved = np.full((frame.shape[1], len(frame) + horizon), np.nan), []
     for assets, rows, labels in days_of_each(frame, horizon):
-        days = _plain(labels).to_numpy("datetime64[D]")
+        days = plain_days(labels).to_numpy("datetime64[D]")
         columns = np.append(rows, len(frame) + np.arange(horizon))
         is_daily = np.median(np.diff(days)) == np.timedelta64(1, "D")
         for asset in assets:
@@ -161,7 +161,7 @@ def _codes(dates: Any, times: Any, days: Any) -> Floats:
     return codes[: len(days)]
 
 
-def _plain(index: "pd.Index[Any]") -> pd.DatetimeIndex:
+def plain_days(index: "pd.Index[Any]") -> pd.DatetimeIndex:
     """Return the last local day of each row, with no time."""
     stamps = index.to_timestamp(how="end") if isinstance(index, pd.PeriodIndex) else index
     return pd.DatetimeIndex(stamps).tz_localize(None).normalize()

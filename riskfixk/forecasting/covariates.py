@@ -12,7 +12,7 @@ from riskfixk._text import date_label, listed
 from riskfixk._types import Floats
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import as_pandas, returns_frame
-from riskfixk.forecasting.calendar import days_of_each, read_events
+from riskfixk.forecasting.calendar import days_of_each, plain_days, read_events
 from riskfixk.forecasting.options import Options
 from riskfixk.volatility.model import Covariate
 from riskfixk.volatility.registry import FAMILIES, owner_of
@@ -72,6 +72,10 @@ def _read_numbers(covariate: Covariate, given: Any, target: Target) -> Floats:
     """Read numbers that are labelled like the returns. One series may serve for one asset."""
     frame, name = target.frame, option(covariate.name)
     table = returns_frame(_labelled(name, as_pandas(given), target)).data
+    if isinstance(table.index, pd.DatetimeIndex) and isinstance(frame.index, pd.DatetimeIndex):
+        theirs, ours = plain_days(table.index), plain_days(frame.index)
+        if theirs.is_unique and ours.is_unique:  # vendors stamp a day with any zone and hour
+            table, frame = table.set_axis(theirs), frame.set_axis(ours)
     if covariate.shared and table.shape[1] > 1:
         raise RiskfixkError(name + f" must be one series for all assets, not {table.shape[1]}.")
     if table.shape[1] == 1 and (covariate.shared or frame.shape[1] == 1):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from riskfixk._types import Floats, Ints
-from riskfixk.forecasting.one_day import Rows
+from riskfixk.forecasting.one_day import Rows, total_interval
 from riskfixk.forecasting.options import Options, Plan
 from riskfixk.schema import INTERVAL_COLUMNS, is_exception
 from riskfixk.tails.base import Samples
@@ -110,7 +110,7 @@ def by_paths(
                 with np.errstate(all="ignore"):
                     losses = simulate_losses(block, day, plan.options, kinds[day], far_of_day, k)
                     _write(rows, day, cases, losses, plan)
-    _scale_intervals(rows, one_day, plan)
+    _scale_intervals(rows, one_day, block, plan)
     _check(rows, block, one_day["VaR"], kinds, plan)
 
 
@@ -136,9 +136,14 @@ def _write(rows: Rows, day: int, cases: list[int], losses: SimulatedLosses, plan
             numbers["tail_probability"][day, case] = losses.probability_of(-realized)
 
 
-def _scale_intervals(rows: Rows, one_day: dict[str, Floats], plan: Plan) -> None:
+def _scale_intervals(rows: Rows, one_day: dict[str, Floats], block: Filtered, plan: Plan) -> None:
     if plan.options.confidence is None:
         return
+    # The first day's interval knows nothing of later events. Their size counts by their share.
+    variances = block.calendar**2
+    later = np.where(variances > 1, variances, 0)[:, 1:].sum(axis=1) / variances.sum(axis=1)
+    error = np.nan_to_num(later * block.model.schedule_error(block.state)) * plan.scheme.with_errors
+    due = np.flatnonzero(error)
     for name, before in one_day.items():
         after = rows.numbers[name]
         has_ratio = (before > 0) & (after > 0) & np.isfinite(before)
@@ -146,6 +151,17 @@ def _scale_intervals(rows: Rows, one_day: dict[str, Floats], plan: Plan) -> None
             factor = np.where(has_ratio, after / before, np.sqrt(plan.options.horizon))
             for end in (f"{name}_low", f"{name}_high"):
                 rows.numbers[end][:] = after + factor * (rows.numbers[end] - before)
+        low, high = rows.numbers[f"{name}_low"], rows.numbers[f"{name}_high"]
+        none = np.zeros((len(due), 1))
+        low[due], high[due] = total_interval(
+            after[due],
+            low[due],
+            high[due],
+            mu=none,
+            mu_error=none,
+            log_sigma_error=error[due, None],
+            confidence=plan.options.confidence,
+        )
 
 
 def _check(rows: Rows, block: Filtered, one_day_var: Floats, kinds: list[str], plan: Plan) -> None:

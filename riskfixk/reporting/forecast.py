@@ -1,5 +1,6 @@
 """A forecast, as a table and in words."""
 
+import numpy as np
 import pandas as pd
 
 from riskfixk._text import counted, listed
@@ -15,6 +16,17 @@ _OVER_TIME = {
     False: "The amounts are added up",
     None: "Returns are compounded, and amounts of money added up,",
 }
+_FACTORS = {
+    "events_factor": "Event",
+    "implied_factor": "Implied",
+    "market_implied_factor": "Market",
+}
+_INPUTS = {
+    "events": "announced events",
+    "implied": "implied volatility",
+    "market_implied": "the market's implied volatility",
+}
+_MOST_NAMED = 20
 _COVERED = {
     "total": "the estimation error of both the tail and the volatility model",
     "tail": "the tail's estimation error, not the volatility model's",
@@ -87,6 +99,9 @@ def forecast_table(
         if {f"{name}_low", f"{name}_high"} <= set(table):
             columns += filled(spans(interval, table[f"{name}_low"], table[f"{name}_high"], show))
     columns += filled(numbers("Outcome", table["realized"], show))
+    for name, header in _FACTORS.items():
+        if name in table and (table[name] != 1).any():
+            columns += filled(numbers(header, table[name], lambda factor: f"x{factor:.2f}"))
     if settings is not None and "k" in table:
         columns += filled(numbers("k", table["k"]))
     if settings is not None and "status" in table and (table["status"] != OK).any():
@@ -110,12 +125,31 @@ def _forecast_note(table: pd.DataFrame, unit: Unit, settings: Settings | None, p
         used = {name: None for method, name in settings.intervals.items() if method in methods}
         which = f" ({', '.join(used)})" if used else ""
         sentences.append(f"The intervals{which} cover {_COVERED[settings.uncertainty]}.")
+    sentences += _input_sentences(table, settings)
     if set(SIMULATION_COLUMNS) <= set(table) and (table["VaR_error"] > 0).any():
         var, es = ((table[f"{name}_error"] / table[name]).abs().max() for name in ("VaR", "ES"))
         sentences.append(
             f"The standard error of the simulation is up to {var:.1%} of VaR and {es:.1%} of ES."
         )
     return " ".join(sentences)
+
+
+def _input_sentences(table: pd.DataFrame, settings: Settings) -> list[str]:
+    """Say what events, implied volatility and a floor did to these rows."""
+    sentences = []
+    if shown := [header for name, header in _FACTORS.items() if np.any(table.get(name, 1) != 1)]:
+        day = "first day's" if settings.horizon > 1 else "day's"
+        sentences.append(
+            f"{listed(shown)}: the factor by which this input multiplied the {day} volatility."
+        )
+    if "event_days" in table:
+        due = table.loc[table["event_days"] > 0, "asset"].unique()
+        whose = listed(due, _MOST_NAMED) if len(due) else "none"
+        sentences.append(f"Assets with an announced event in {ahead_of(table)} ahead: {whose}.")
+    if "floored" in table and table["floored"].any():
+        raised = listed(table.loc[table["floored"].astype(bool), "asset"].unique(), _MOST_NAMED)
+        sentences.append(f"The floor raised VaR or ES for {raised}.")
+    return sentences
 
 
 def model_sentence(settings: Settings) -> str:
@@ -131,6 +165,10 @@ def model_sentence(settings: Settings) -> str:
         parts.append(f"refitted every {counted(settings.refit, noun)}")
     if settings.residuals != "in-sample":
         parts.append(f"{settings.residuals} residuals")
+    if settings.covariates:
+        parts.append("using " + listed(_INPUTS.get(name, name) for name in settings.covariates))
+    if settings.floor:
+        parts.append(f"floored at historical simulation over {counted(settings.floor, noun)}")
     if settings.side != "long":
         parts.append(f"{settings.side} position")
     between = "; " if len(settings.volatility) > 1 else ", "

@@ -154,6 +154,10 @@ class Model:
         """Return the standard errors of converged fits: by default there are none."""
         return FilterErrors(np.zeros(fits.mu.shape), np.zeros(fits.mu.shape))
 
+    def schedule_error(self, state: Floats) -> Floats:
+        """Return, from some days' states, the standard error of the log of a coming factor."""
+        return np.zeros(len(state))
+
     def factors(self, state: Floats) -> dict[str, Floats]:
         """Return, from some days' states, what covariates known at the close did to sigma."""
         return {}

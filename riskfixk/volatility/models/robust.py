@@ -11,10 +11,14 @@ moving averages of past sizes and returns at several speeds, the variance is a w
     + trend * (slow average of returns)^2                 a long move in either direction
     + earnings * (jumps whole quarters away)^2            a company's reporting days
 
+Announced events multiply sigma by their mean size in the window, and implied volatility by the
+exponential of two signals, each with a slope: see robust_kernel/covariates.py.
+
 Each window's weights maximize a Student-t likelihood times a log-normal prior. The prior treats
 falls and rises alike, so a short position or an inverted quote gets the mirror image of the fit.
 """
 
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -37,11 +41,11 @@ from riskfixk.volatility.robust_kernel import layout
 from riskfixk.volatility.robust_kernel.layout import CONST, DOWN, PHI, SIZE, SLOPES, TERMS, UP
 
 TERM_NAMES = ("level", "slow", "fast", "down", "up", "trend", "earnings")
-SIGNAL_NAMES = ("days", "weeks", "gap")
+SIGNAL_NAMES = ("news", "gap")
 
 BY_LONE_RANGE = "driven by one high or low"
 _LARGEST_LONE_FACTOR = 1.5  # on sigma
-SIGNAL_MEMORY = 0.9
+SIGNAL_MEMORY = 0.9  # along a path, the share of implied volatility's effect left a day later
 
 # The prior, for returns whose mean absolute deviation is one. It was chosen on half of the market
 # study. Each weight has a median, and a standard deviation of its logarithm.
@@ -53,6 +57,11 @@ _SPREADS = (0.3, 0.3, 0.5, 0.2, 0.2, 0.5, 1.3)
 # Further standard deviations: of all log weights together, and of down against up.
 _SCALE_SPREAD, _ASYMMETRY_SPREAD = 1.0, 1.2
 _CONST_SPREAD, _PHI_SPREAD = 1.0, 0.2
+# The slopes of the signals, chosen on years before 2016: their means and standard deviations. Each
+# pair may also be off together, by this share of its means, which lets useless data be found out.
+_SLOPES = {"robust": (0.42, 0.55, 0.25, 0.1), "range": (0.42, 0.55, 0.15, 0.04)}
+_SLOPE_SPREADS = (0.1, 0.1, 0.06, 0.06)
+_TRUST_SPREAD = 0.7
 
 # Paths have no highs and lows, so a day's size is what its return would lead one to expect. On
 # stocks it rises by this much with the absolute return, whose mean is this share of sigma.
@@ -98,13 +107,11 @@ MARKET_IMPLIED = Covariate(
     factor_column="market_implied_factor",
 )
 _SIGNALLING = IMPLIED, MARKET_IMPLIED
-TUNE = np.array([0.7, 0.03, 3, 2, 3.2, 1, 1, 15, 1, 1, 0.3, 0.03])
-SLOPE = np.array([0.37, 0.48, 0.61, 0.1, 0.25, 0.15, 0.3, 0.15, 0.4, 0.1])
 
 _FIT = Kernel(
     "riskfixk.volatility.robust_kernel.fit.fit_windows",
     "void(f8[::1], UniTuple(f8[::1], 4), f8[:, ::1], i8[::1], i8, f8[:, ::1], f8[::1],"
-    " f8[:, ::1], f8[:, ::1], UniTuple(f8[:, ::1], 7), f8[::1])",
+    " f8[:, ::1], f8[:, ::1], UniTuple(f8[:, ::1], 7))",
     "the robust filter",
 )
 _SCALE_SHOCKS = Kernel(
@@ -114,19 +121,17 @@ _SCALE_SHOCKS = Kernel(
 )
 
 
+@cache
 def prior(name: str) -> Floats:
-    """Return the precision matrix of the log weights, const and phi, and then their mean."""
-    covariance = np.diag(
-        np.square([*_SPREADS, _CONST_SPREAD, _PHI_SPREAD, *[SLOPE[7]] * 3, *[SLOPE[9]] * 3])
-    )
-    covariance[:TERMS, :TERMS] += _SCALE_SPREAD**2
-    tilt = np.zeros(SIZE)
-    tilt[[DOWN, UP]] = _ASYMMETRY_SPREAD, -_ASYMMETRY_SPREAD
-    covariance += np.outer(tilt, tilt)
-    for i, trust in ((0, SLOPE[6]), (3, SLOPE[8])):
-        own = slice(SLOPES + i, SLOPES + i + 3)
-        covariance[own, own] += trust**2 * np.outer(SLOPE[i : i + 3], SLOPE[i : i + 3])
-    return np.vstack([np.linalg.inv(covariance), [*np.log(_MEDIANS[name]), 0.0, 0.0, *SLOPE[:6]]])
+    """Return the precision matrix of the log weights, const, phi and slopes, then their mean."""
+    mean = np.array([*np.log(_MEDIANS[name]), 0.0, 0.0, *_SLOPES[name]])
+    scale, tilt, *pairs = np.zeros((4, SIZE))
+    scale[:TERMS], tilt[[DOWN, UP]] = _SCALE_SPREAD, (_ASYMMETRY_SPREAD, -_ASYMMETRY_SPREAD)
+    for pair, own in zip(pairs, np.split(np.arange(SLOPES, SIZE), 2), strict=True):
+        pair[own] = _TRUST_SPREAD * mean[own]
+    covariance = np.diag(np.square([*_SPREADS, _CONST_SPREAD, _PHI_SPREAD, *_SLOPE_SPREADS]))
+    covariance += sum(np.outer(each, each) for each in (scale, tilt, *pairs))
+    return np.vstack([np.linalg.inv(covariance), mean])
 
 
 def _for_kernel(windows: Windows) -> tuple[tuple[Floats, ...], Floats]:
@@ -165,7 +170,7 @@ class Robust(Model):
         daily = fits.mu, fits.sigma, states, fits.residuals, fits.scheduled
         outputs = estimates, fits.loglikelihood.reshape(-1, 1), *daily
         model = windows.n, prior(self.volatility), free
-        _FIT(returns, covariates, has, starts, *model, *scratch, outputs, TUNE)
+        _FIT(returns, covariates, has, starts, *model, *scratch, outputs)
         order = CONST, PHI, *range(TERMS), *range(SLOPES, SIZE)
         fits.parameters[:] = estimates[:, [i for i in order if free[i]]]
         fits.converged[:] = np.isfinite(fits.loglikelihood)
@@ -189,6 +194,9 @@ class Robust(Model):
     def errors(self, windows: Windows, fits: Fits) -> FilterErrors:
         log_sigma = np.hypot(fits.state[..., layout.LOG_SIGMA_ERROR], MODEL_ERROR)
         return FilterErrors(fits.state[..., layout.MU_ERROR], log_sigma)
+
+    def schedule_error(self, state: Floats) -> Floats:
+        return state[:, layout.EVENT_ERROR]
 
     def factors(self, state: Floats) -> dict[str, Floats]:
         own, market = state[:, layout.IMPLIED_FACTOR], state[:, layout.MARKET_FACTOR]

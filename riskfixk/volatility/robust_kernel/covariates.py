@@ -7,10 +7,8 @@ from math import inf, nan
 from riskfixk.volatility.compiled.masks import any_lane, where
 from riskfixk.volatility.compiled.simd import (
     absolute,
-    exp,
     inlined,
     inner,
-    log,
     maximum,
     minimum,
     registers,
@@ -25,15 +23,24 @@ from riskfixk.volatility.robust_kernel.layout import (
 )
 
 _KINDS = CERTAIN_MOVE + 1
-_LARGEST_ORDINARY = 6.0
-_LARGEST_MOVE = 15.0
-_LEAST_FACTOR = 1.02
-_ERROR_OF_ONE = 0.8
-_LARGEST_SIGNAL = 1.5
+
+# A move is measured against the average absolute return of the ordinary days before it.
+_USUAL_RATE, _LARGEST_ORDINARY, _LARGEST_MOVE = 0.06, 6.0, 15.0
+# Each window is taken to hold this many typical reports besides its own events. Their moves have
+# these sizes, on each of two possible days and on a certain one.
+_TYPICAL_EVENTS, _TYPICAL_IF_UNTIMED, _TYPICAL_IF_CERTAIN = 1.5, 2.5, 3.5
+# Events have heavier tails than other days, and more so beside the sharper filter from ranges.
+_ALLOWANCE, _ALLOWANCE_WITH_RANGES = 1.07, 1.12
+_DOUBT = 2.0  # a rise whose square is this many times its variance counts by half
+_LEAST_FACTOR = 1.02  # an announced day is never taken for a calm one
+_ERROR_OF_ONE = 0.8  # the standard deviation of a move's size, over its mean
+
+_IMPLIED_RATE = 0.02  # of the average against which implied volatility counts as news
+_LARGEST_SIGNAL = 1.5  # in logs, so that no misprint decides a fit
 
 
 @inner
-def size_events(x, sizes, traded, kinds, n, days, opening, factors, errors, tune):
+def size_events(x, traded, kinds, n, days, opening, has_ranges, factors, errors):
     """Fill ``factors`` with what each day's event multiplies sigma by, and ``errors`` for its log.
 
     A kind of day gets the mean size of the window's others of its kind, so that an event inside the
@@ -41,29 +48,30 @@ def size_events(x, sizes, traded, kinds, n, days, opening, factors, errors, tune
     """
     totals, counts, usual = registers(_KINDS), registers(_KINDS), opening
     for t in range(n):
-        is_event = kinds[t] > 0.0
+        is_event, move = kinds[t] > 0.0, absolute(x[t])
         if any_lane(is_event):
-            move = sizes[t] + tune[0] * (absolute(x[t]) - sizes[t])
-            factors[t] = minimum(move / usual, tune[7])
+            factors[t] = minimum(move / usual, _LARGEST_MOVE)
             for kind in range(DAY_OF_EVENT, _KINDS):
                 counted = where(_is(kinds[t], kind), traded[t], 0.0)
                 totals[kind] += counted * factors[t]
                 counts[kind] += counted
-        ordinary = minimum(sizes[t], _LARGEST_ORDINARY * usual)
-        usual += where(is_event, 0.0, traded[t]) * tune[1] * (ordinary - usual)
+        rate = where(is_event, 0.0, _USUAL_RATE * traded[t])
+        usual += rate * (minimum(move, _LARGEST_ORDINARY * usual) - usual)
 
+    allowance = _ALLOWANCE_WITH_RANGES if has_ranges else _ALLOWANCE
     for t in range(days):
         factor, error = spread(1.0), spread(0.0)
         if any_lane(kinds[t] > 0.0):
-            own = traded[t] if t < n else spread(0.0)
+            own, move = (traded[t], factors[t]) if t < n else (spread(0.0), spread(0.0))
+            total = count = spread(0.0)
             for kind in range(DAY_OF_EVENT, _KINDS):
-                weight = tune[2] + counts[kind] - own
-                others = totals[kind] - (own * factors[t] if t < n else spread(0.0))
-                expected = tune[4] if kind == CERTAIN_MOVE else tune[3]
-                mean = (tune[2] * expected + others) / weight
-                mean = tune[5] * exp(tune[6] * log(mean))
-                factor = where(_is(kinds[t], kind), maximum(mean, _LEAST_FACTOR), factor)
-                error = where(_is(kinds[t], kind), _ERROR_OF_ONE / sqrt(weight), error)
+                typical = _TYPICAL_IF_CERTAIN if kind == CERTAIN_MOVE else _TYPICAL_IF_UNTIMED
+                total = where(_is(kinds[t], kind), _TYPICAL_EVENTS * typical + totals[kind], total)
+                count = where(_is(kinds[t], kind), _TYPICAL_EVENTS + counts[kind], count)
+            error = where(kinds[t] > 0.0, _ERROR_OF_ONE / sqrt(count), 0.0)
+            rise = allowance * (total - own * move) / (count - own) - 1.0
+            rise *= rise * rise / (rise * rise + _DOUBT * error * error)
+            factor = where(kinds[t] > 0.0, maximum(1.0 + rise, _LEAST_FACTOR), 1.0)
         factors[t], errors[t] = factor, error
 
 
@@ -73,26 +81,29 @@ def _is(kinds, kind):
 
 
 @inner
-def fill_signals(implied, first, past_sigma, n, total, signals, tune):
-    """Set signals[t * SIGNALS + first + i] from the log ``implied`` at the closes before day t."""
-    quick = slow = gaps = count = spread(0.0)
+def fill_signals(implied, jump_weight, past_sigma, n, total, signals, first):
+    """Set signals[t * SIGNALS + first] and the next from the closes before day t. All is in logs.
+
+    The news is how far ``implied`` stands above its average, plus the size of its last change times
+    ``jump_weight``. The gap is how far it stands above ``past_sigma``. Both are measured from their
+    means in the window, so the unit and the usual risk premium drop out. Missing, they are zero.
+    """
+    previous = average = spread(nan)
+    news = gaps = count = spread(0.0)
     for t in range(total + 1):
-        at = t * SIGNALS + first
-        latest = implied[t - 1] if t else spread(nan)
-        known = latest > -inf
-        is_first = known & (count < 0.5)
-        quick, slow = where(is_first, latest, quick), where(is_first, latest, slow)
-        quick = where(known, quick + tune[10] * (latest - quick), quick)
-        slow = where(known, slow + tune[11] * (latest - slow), slow)
-        signals[at], signals[at + 1] = latest - quick, latest - slow
-        signals[at + 2] = latest - past_sigma[t]
+        at, latest = t * SIGNALS + first, implied[t - 1] if t else spread(nan)
+        known, has_begun = latest > -inf, previous > -inf
+        previous, average = where(has_begun, previous, latest), where(has_begun, average, latest)
+        average = where(known, average + _IMPLIED_RATE * (latest - average), average)
+        signals[at] = latest - average + jump_weight * absolute(latest - previous)
+        signals[at + 1], previous = latest - past_sigma[t], where(known, latest, previous)
         if t <= n:
-            gaps += where(known, signals[at + 2], 0.0)
+            news += where(known, signals[at], 0.0)
+            gaps += where(known, signals[at + 1], 0.0)
             count += where(known, 1.0, 0.0)
-    usual_gap = gaps / count
+    means = news / count, gaps / count
     for t in range(total + 1):
-        at = t * SIGNALS + first
-        signals[at + 2] -= usual_gap
-        for i in range(at, at + SIGNALS_OF_EACH):
-            clipped = maximum(minimum(signals[i], _LARGEST_SIGNAL), -_LARGEST_SIGNAL)
-            signals[i] = where(clipped > -inf, clipped, 0.0)
+        for i in range(SIGNALS_OF_EACH):
+            signal = signals[t * SIGNALS + first + i] - means[i]
+            signal = maximum(minimum(signal, _LARGEST_SIGNAL), -_LARGEST_SIGNAL)
+            signals[t * SIGNALS + first + i] = where(signal > -inf, signal, 0.0)

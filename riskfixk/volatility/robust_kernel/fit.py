@@ -57,7 +57,8 @@ from riskfixk.volatility.robust_kernel.terms import (
 
 _NU = 10.0  # estimating it adds noise, and the tail method has its own shape
 _LOG_DENSITY_AT_ZERO = lgamma((_NU + 1) / 2) - lgamma(_NU / 2) - np.log(pi * (_NU - 2)) / 2
-_ENTRIES = SIZE * SIZE
+_ENTRIES, _SIGNAL_ENTRIES = SIZE * SIZE, SIZE * SIGNALS_OF_EACH
+_JUMP_WEIGHT = 1.5  # in the news of an asset's own implied volatility. The market's gains nothing
 _RUN = 8  # factors that are multiplied, to save logarithms, with no risk of overflow
 _BLOCK = 32  # days whose derivatives are summed together, while they are in the nearest cache
 
@@ -91,7 +92,7 @@ Window = namedtuple(
 )
 
 
-def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table, fits, tune):
+def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table, fits):
     """Fit the ``n`` returns from each start, and fill ``fits``, whose arrays have a row for each.
 
     A covariate is empty if there is none, and ``has`` is 1 where a window is to use it. ``columns``
@@ -105,7 +106,7 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
     given, factors, errors = column_of(columns, 6), column_of(columns, 7), column_of(columns, 8)
     surprises = column_of(columns, 9)
     terms, averages, signals = column_of(table, 0), column_of(table, 1), column_of(table, 2)
-    has_events = len(covariates[layout.EVENTS]) > 0
+    has_events, has_ranges = len(covariates[layout.EVENTS]) > 0, len(covariates[layout.RANGES]) > 0
     informed = has_events or free[SLOPES] + free[SLOPES + SIGNALS_OF_EACH] > 0
     window = Window(x, sizes, traded, terms, signals, factors, n, free, informed)
     theta, weights, typical = registers(SIZE), registers(TERMS), registers(SIZE)
@@ -122,17 +123,16 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
         # The averages and the guess at earnings see an event's move at its ordinary size.
         _read(covariates, has, layout.EVENTS, starts, first, days * informed, 0.0, given)
         if informed:
-            size_events(x, sizes, traded, given, n, days, opening, factors, errors, tune)
+            size_events(x, traded, given, n, days, opening, has_ranges, factors, errors)
             for t in range(total):
-                calm[t], sizes[t] = (
-                    x[t] * exp(-tune[8] * log(factors[t])),
-                    sizes[t] * exp(-tune[9] * log(factors[t])),
-                )
+                per_factor = 1.0 / factors[t] if any_lane(given[t] > 0.0) else spread(1.0)
+                calm[t], sizes[t] = per_factor * x[t], per_factor * sizes[t]
         ordinary = calm if informed else x
         find_surprises(ordinary, sizes, traded, n, opening, surprises)
         guess_earnings(surprises, n, max(total + layout.QUARTER, days), scales, earnings)
-        for t in range(days * informed):
-            earnings[t] = where(given[t] > 0.0, 0.0, earnings[t])
+        for t in range(days * informed):  # an event does not multiply what is left of the guess
+            if any_lane(given[t] > 0.0):
+                earnings[t] /= factors[t] * factors[t]
         fill_terms(ordinary, sizes, traded, n, total, opening, earnings, terms, averages)
 
         # Implied volatility is set against sigma as the prior's weights would have it.
@@ -143,7 +143,8 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
         for slot, which in ((0, layout.IMPLIED), (SIGNALS_OF_EACH, layout.MARKET_IMPLIED)):
             if free[SLOPES + slot]:
                 _read(covariates, has, which, starts, first, total, nan, given)
-                fill_signals(given, slot, scales, n, total, signals, tune)
+                jump_weight = _JUMP_WEIGHT if which == layout.IMPLIED else 0.0
+                fill_signals(given, jump_weight, scales, n, total, signals, slot)
         if lags:
             traded[0] = spread(0.0)  # the first return serves only as a lag
         cost = _maximize(window, prior, theta, h)
@@ -184,6 +185,9 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
             for i in range(layout.QUARTER):
                 write(state, first, at + layout.FIRST_EARNINGS + i, earnings[t + i])
             of_mu, of_log_sigma = _errors(window, t, weights, scales[t], typical, h)
+            of_events = spread(0.0)
+            for coming in range(t, t + days - total):
+                of_events = maximum(of_events, errors[coming])
             found = (
                 size,
                 unit * of_mu,
@@ -191,6 +195,7 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
                 sqrt(_variance(weights, terms, t, TERMS) / without),
                 exp(_signalled(window, theta, t, 0)),
                 exp(_signalled(window, theta, t, SIGNALS_OF_EACH)),
+                of_events,
             )
             for i in range(len(found)):
                 write(state, first, at + layout.TYPICAL_SIZE + i, found[i])
@@ -330,9 +335,9 @@ def _likelihood(window, theta, g, h):
         cost += _differentiate(window, theta, weights, first, days, daily)
         _sum_terms(window.terms, first, days, daily, h)
         _sum_mean(window, first, days, daily, g, h)
-        for signal in range(SIGNALS):
+        for signal in range(0, SIGNALS, SIGNALS_OF_EACH):
             if window.free[SLOPES + signal]:
-                _sum_signal(window, signal, first, days, daily, g, h)
+                _sum_signals(window, signal, first, days, daily, g, h)
 
     for i in range(TERMS):  # so far the terms lack their weights
         g[i] *= weights[i]
@@ -415,22 +420,26 @@ def _sum_mean(window, first, days, daily, g, h):
 
 
 @inner
-def _sum_signal(window, signal, first, days, daily, g, h):
-    sums, slope = registers(SIZE), spread(0.0)
+def _sum_signals(window, signal, first, days, daily, g, h):
+    """Sum the derivatives in the slopes of one implied volatility's signals."""
+    sums, slopes = registers(_SIGNAL_ENTRIES), registers(SIGNALS_OF_EACH)
     for day in range(days):
         t, at = first + day, day * _DAILY
-        z = 2.0 * window.signals[t * SIGNALS + signal]
-        bend, by_both = z * daily[at + _BY_V_TWICE], z * daily[at + _BY_BOTH]
-        slope += z * daily[at + _BY_V]
-        for i in range(TERMS):
-            sums[i] += bend * daily[at + _PER_TERM] * window.terms[t * TERMS + i]
-        sums[CONST] += by_both
-        sums[PHI] += by_both * window.x[max(t - 1, 0)]
-        for i in range(SIGNALS):
-            sums[SLOPES + i] += 2.0 * bend * window.signals[t * SIGNALS + i]
-    g[SLOPES + signal] += slope
-    for i in range(SIZE):
-        h[(SLOPES + signal) * SIZE + i] += sums[i]
+        for own in range(SIGNALS_OF_EACH):
+            z, row = window.signals[t * SIGNALS + signal + own], own * SIZE
+            bend, by_both = z * daily[at + _BY_V_TWICE], z * daily[at + _BY_BOTH]
+            slopes[own] += z * daily[at + _BY_V]
+            for i in range(TERMS):
+                sums[row + i] += bend * daily[at + _PER_TERM] * window.terms[t * TERMS + i]
+            sums[row + CONST] += by_both
+            sums[row + PHI] += by_both * window.x[max(t - 1, 0)]
+            for i in range(SIGNALS):
+                sums[row + SLOPES + i] += bend * window.signals[t * SIGNALS + i]
+    for own in range(SIGNALS_OF_EACH):
+        slope = SLOPES + signal + own
+        g[slope] += 2.0 * slopes[own]
+        for i in range(SIZE):
+            h[slope * SIZE + i] += (2.0 if i < SLOPES else 4.0) * sums[own * SIZE + i]
 
 
 @inner

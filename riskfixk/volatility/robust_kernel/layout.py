@@ -4,9 +4,8 @@
 LEVEL, SLOW, FAST, DOWN, UP, TREND, EARNINGS = range(7)
 TERMS = 7
 
-# The signals that move log sigma: three from the asset's implied volatility, three from the
-# market's.
-SIGNALS_OF_EACH, SIGNALS = 3, 6
+# The signals that move log sigma: two from the asset's implied volatility, two from the market's.
+SIGNALS_OF_EACH, SIGNALS = 2, 4
 
 # What is estimated: the logarithm of each term's weight, the mean's two coefficients, and the slope
 # of each signal.
@@ -23,7 +22,7 @@ QUARTER = 63
 # earnings term of that day and of each day in the quarter that follows.
 AVERAGES = 5
 TYPICAL_SIZE, MU_ERROR, LOG_SIGMA_ERROR, RANGE_FACTOR = range(AVERAGES, AVERAGES + 4)
-IMPLIED_FACTOR, MARKET_FACTOR, FIRST_EARNINGS = range(AVERAGES + 4, AVERAGES + 7)
+IMPLIED_FACTOR, MARKET_FACTOR, EVENT_ERROR, FIRST_EARNINGS = range(AVERAGES + 4, AVERAGES + 8)
 STATE_SIZE = FIRST_EARNINGS + QUARTER
 
 # What the covariate of events says of a day. Without a time, the move may come on either of two.
