@@ -69,7 +69,7 @@ def check_amounts(rows: list[Row], layout: Layout, is_summed: bool) -> None:
     if off := [row for row, text in found if text == "off"]:
         _doubt_values(off, rows, layout)
     # Say where values are shown to be local, or a book with no rates might add them up.
-    is_mixed = len({row.value_currency for row in rows}) > 1
+    is_mixed = len({row.value_currency for row in rows} - {""}) > 1
     is_shown = is_mixed and any(row.value_in or ratio(row, row.price) > 0 for row in rows)
     for row in rows:
         _finish(row, layout)

@@ -109,7 +109,9 @@ class Layout:
 
         def merit(column: Column) -> tuple[object, ...]:
             role, varies = self.roles[column], column.variety > 1 or len(column.cells) == 1
-            is_the_funds = role == "group" and not varies  # whose own ticker may have prices
+            is_the_funds = role == "group" and (
+                not varies or self.headed("symbol")
+            )  # whose own ticker may have prices
             known = 0 if is_the_funds else column.share(lambda c: bool(assets.find(as_text(c))))
             rank = {"symbol": 3, "code": 2, "name": 1}.get(role, 0) + (column.name == "asset")
             exact = column.share(lambda cell: bool(assets.spelled(as_text(cell))))
@@ -206,7 +208,7 @@ def _role(column: Column) -> str:
     role, over_numbers = say.role_of(name, numeric), say.role_of(name, True)
     if numeric:
         return role
-    if (not name or over_numbers) and column.share(lambda cell: cell in say.CURRENCIES) > 0.9:
+    if (not role or over_numbers) and column.share(lambda cell: cell in say.CURRENCIES) > 0.9:
         return role or "currency"
     if role in ("", "name") and column.share(is_isin) > 0.5:
         return "code"

@@ -248,7 +248,9 @@ def _as_name(text: str) -> str:
 
 
 def _as_currency(text: str) -> str:
-    return text.upper() if text.upper() in say.CURRENCIES and text != "GBp" else text
+    """Return the code for "usd", "US Dollar" or "€". Any other text is for the book to refuse."""
+    found = say.currency_in(text.upper()) or say.SIGNS.get(text, "").partition(" ")[0]
+    return found if found and text != "GBp" else text
 
 
 def repeats_by_date(assets: Any, dates: Any) -> float:

@@ -1,6 +1,7 @@
 """From any table of holdings, in a file or a DataFrame, to the table of positions."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -27,11 +28,13 @@ from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
 from riskfixk.files.parsing.find_table import find_table
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.raw.formats import read_grid
+from riskfixk.files.raw.grid import Grid, frame_grid
 from riskfixk.files.raw.limits import check_json
 from riskfixk.files.raw.source import Content, Source, opened, refusing_damage
 
 Part = tuple[RawTable, list[str]]  # a table, and the heading that each row stands under
 
+_MOST_CELLS_OF_AN_EXPORT = 200_000
 _DAYS_OF_A_QUOTE = 5  # by which the last prices of one book may differ
 
 
@@ -64,8 +67,8 @@ def load_holdings(
     if isinstance(source, pd.DataFrame):
         if not (columns or mapping) and _is_clean(source, request.assets):
             return remarks.reading(source.copy(), "the holdings", "Read the holdings as given.")
-        table = replace(_table_of_frame(source), options=options, remarks=remarks)
-        return _reading([(table, [])], request, remarks, "the holdings", source.index)
+        parts = _parts_of_frame(source, options, request, remarks)
+        return _reading(parts, request, remarks, "the holdings", source.index)
     with opened(source) as content:
         parts = _parts_of_file(content, options, request, remarks)
         return _reading(parts, request, remarks, content.name)
@@ -130,8 +133,7 @@ def _parts_of_file(
 ) -> list[Part]:
     if content.form == "json":
         return [(_table_of_json(content.data, remarks), [])]
-    named = {str(header).casefold(): role for role, header in request.columns.items() if header}
-    finder = Finder(request.assets, named, options.header_row)
+    finder = Finder(request.assets, request.columns, options.header_row)
     # In a short file, titles and decimal commas may hide the separator. The header shows it.
     is_open = content.form == "text" and not options.separator and len(content.data) < 10**5
     for separator in (options.separator, *";\t," * is_open) if options.header_row != 0 else ():
@@ -142,6 +144,21 @@ def _parts_of_file(
     table = find_table(content, options)  # no header names an amount
     remarks.notes[:], remarks.warnings[:] = table.remarks.notes, table.remarks.warnings
     return [(replace(table, remarks=remarks), [])]
+
+
+def _parts_of_frame(
+    frame: pd.DataFrame, options: ReadOptions, request: Request, remarks: Remarks
+) -> list[Part]:
+    """An export that pandas has read still has its titles, headings and footers."""
+    is_export = "asset" not in frame and isinstance(frame.index, pd.RangeIndex)
+    if is_export and frame.columns.nlevels == 1 and frame.size < _MOST_CELLS_OF_AN_EXPORT:
+        names = [re.sub(r"^Unnamed: \d+$|\.\d$", "", str(name)) for name in frame]  # pandas' own
+        grid = Grid(frame_grid(frame.set_axis(names, axis=1)).rows, range(-1, len(frame)))
+        if parts := position_tables(
+            grid, Finder(request.assets, request.columns), options, remarks
+        ):
+            return parts
+    return [(replace(_table_of_frame(frame), options=options, remarks=remarks), [])]
 
 
 def _table_of_frame(frame: pd.DataFrame) -> RawTable:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from riskfixk._messages import option
@@ -45,24 +45,24 @@ class Finder:
     """What tells a header and a position from other lines."""
 
     assets: Assets
-    named: dict[str, str]  # the roles that the user gave to headers, which are in lower case
+    named: Mapping[str, object]  # the headers that the user gave for some roles
     header_row: int | None = None
 
     def roles(self, row: Row) -> list[str]:
         """Return the role that each cell would have as a header."""
         texts = [tidy_name(as_text(cell)) for cell in row]
-        return [
-            self.named.get(text.casefold())
-            or ("" if len(text) > 60 or text in self.assets.exact else say.role_of(text, True))
-            for text in texts
-        ]
+        named = {str(header).casefold(): role for role, header in self.named.items() if header}
+        usual = (
+            "" if len(t) > 60 or t in self.assets.exact else say.role_of(t, True) for t in texts
+        )
+        return [named.get(text.casefold(), role) for text, role in zip(texts, usual, strict=True)]
 
     def held(self, grid: Grid, block: Block) -> set[str]:
         """Return the assets with prices that a block names."""
         cells = {cell for i in block.body[:1000] for cell in grid.rows[i] if isinstance(cell, str)}
         return {found for cell in cells if (found := self.assets.find(cell))}
 
-    def merit(self, grid: Grid, block: Block) -> tuple[bool, bool, int, bool, int]:
+    def merit(self, grid: Grid, block: Block) -> tuple[bool, bool, int, float, int]:
         """Rank a block by its headers: a table of positions has names, units, prices and values."""
         roles = set(block.roles)
         core = ({*NAME_ROLES}, {"quantity", "amount"}, {"price"}, {"value", "weight", "notional"})
@@ -70,25 +70,25 @@ class Finder:
             not _is_other(block),
             bool(self.held(grid, block)),
             sum(not roles.isdisjoint(each) for each in core),
-            not say.SUMMARY_TITLES.within(block.title),
+            say.HOLDINGS_TITLES.within(block.title) - say.SUMMARY_TITLES.within(block.title) / 2,
             len(block.body),
         )
 
     def sheet_merit(self, grid: Grid) -> float:
         """Rank a worksheet by its best block."""
         merits = [self.merit(grid, block) for block in self.blocks(grid)]
-        return max((10 * m[0] + 5 * m[1] + m[2] + m[3] / 2 for m in merits), default=0)
+        return max((10 * m[0] + 5 * m[1] + m[2] + m[3] / 3 for m in merits), default=0)
 
     def blocks(self, grid: Grid) -> list[Block]:
         """Split a grid at its headers, and return the parts that have amounts."""
         rows, blocks = grid.rows, list[Block]()
-        has_markers = bool(rows) and not _MARKERS.isdisjoint(rows[0][:1])
+        has_markers = {"BOS", "EOS"} <= {row[0] for row in rows if row}
         heading, after_gap, is_open = "", False, False
         for i, row in enumerate(rows):
             if not filled(row):
                 after_gap = not blocks or bool(blocks[-1].body)
             elif has_markers and row[0] in _MARKERS:
-                heading, is_open = as_text(row[-1]), False
+                heading, is_open = " ".join(map(as_text, row[1:3])), False
             elif self._is_header(grid, i, blocks[-1] if is_open else None, after_gap):
                 blocks.append(self._block(rows, i, heading))
                 after_gap, is_open = False, True
@@ -146,9 +146,11 @@ class Finder:
     def _is_position(self, row: Row, block: Block, after_gap: bool) -> bool:
         """Keep whatever may be a position, even with a bad amount: the book names such rows."""
         amounts = [_at(row, j) for j, role in enumerate(block.roles) if role in AMOUNT_ROLES]
+        first = as_text(next(cell for cell in row if cell != ""))
+        if filled(row) == 2 and say.COUNTS.within(first) and not self._names_an_asset(row):
+            return False
         if any(map(is_amount, amounts)):
             return filled(row) > 1 or not after_gap
-        first = as_text(next(cell for cell in row if cell != ""))
         is_heading = filled(row) == 1 and len(block.header) > 2
         if self._names_an_asset(row):
             return not (is_heading and say.is_label(first))  # CASH is a ticker too
@@ -213,7 +215,8 @@ def position_tables(
 def _belongs(block: Block, main: Block, repeats_assets: bool) -> bool:
     """Tell another account or kind of instrument from another view of the same positions."""
     is_summary = say.SUMMARY_TITLES.within(block.title) and block.title != main.title
-    if _is_other(block) or is_summary or block.tag != main.tag:
+    is_apart = (set(words(block.tag)) ^ set(words(main.tag))) - {"long", "short"}
+    if _is_other(block) or is_summary or is_apart:
         return False
     if block.tag or set(block.header) == set(main.header):
         return True

@@ -58,6 +58,7 @@ CODE = Terms("isin cusip sedol wkn valoren figi")  # no two securities share one
 
 _SHARE_OF = Terms("""
     of-net-assets of-assets of-account of-acct of-fund of-funds of-portfolio of-total of-nav to-nav
+    percent-of-nav
     of-market-value of-holdings weightings pct-val
 """)
 _WHOLE = Terms("nav net-assets assets portfolio fund account total")
@@ -72,7 +73,7 @@ _DATE_ROLES = {
     """),
 }
 _NUMBER_ROLES = {
-    "fx": Terms("fx-rate fx exchange-rate rate-to-base wechselkurs devisenkurs taux-de-change"),
+    "fx": Terms("fx-rate fx exchange-rate fx-rate-to-base wechselkurs devisenkurs taux-de-change"),
     "multiplier": Terms("multiplier mult contract-size point-value lot-size kontraktgrosse"),
     "strike": Terms("strike exercise-price basispreis"),
     "coupon": Terms("coupon cpn kupon cedola cupon"),
@@ -81,7 +82,7 @@ _NUMBER_ROLES = {
 }
 _TEXT_ROLES = {
     "currency": Terms("marktwahrung marktvaluta handelswahrung"),
-    "underlying": Terms("underlying underlier root-symbol basiswert sous-jacent"),
+    "underlying": Terms("underlying underlying-symbol underlier root-symbol basiswert sous-jacent"),
     "right": Terms("put-call call-put put-or-call call-or-put option-type right p-c c-p"),
     "side": Terms("""
         side direction long-short long-or-short short-long l-s buy-sell buy-or-sell b-s sens
@@ -93,7 +94,7 @@ _TEXT_ROLES = {
         sector industry country strategy manager exchange
     """),
     "type": Terms("""
-        type class category asset-cat sec-type kind typ art anlageklasse gattung wertpapierart
+        type class category  asset-cat sec-type kind typ art anlageklasse gattung wertpapierart
         classe categorie tipo
     """),
     "symbol": Terms("symbool emittententicker ric epic tidm option-code kortnamn"),
@@ -112,7 +113,7 @@ _WHOLE_HEADERS = {
     "style": Terms("style exercise-style exercise"),
     "against": Terms("against"),
     "underlying_type": Terms("underlying-type"),
-    "price": Terms("mark slotkoers bewertungskurs"),
+    "price": Terms("mark mark-price  slotkoers bewertungskurs"),
 }
 _NOTIONAL = Terms("notional exposure exposition nominalwert notionnel")
 _DAY_HELD = Terms("report-date position-date holding-date holdings-date valuation-date stichtag")
@@ -174,8 +175,10 @@ TRADE_HEADERS = Terms("""
 FEE_HEADERS = Terms("commission commissions comm fee fees trade-date settlement-date gebuhren")
 OTHER_TITLES = Terms("""
     trades transactions trade-history orders order-history closed-positions watchlist dividends
-    prior-period transfers umsatze transaktionen
+    prior-period projected-income transfers umsatze transaktionen
 """)
+HOLDINGS_TITLES = Terms("open-position open-positions post")
+COUNTS = Terms("rows records lines page number-of no-of")
 SUMMARY_TITLES = Terms("top largest summary performance allocation")
 
 _KINDS = {

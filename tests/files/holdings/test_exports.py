@@ -108,6 +108,17 @@ Open Positions,Data,Summary,Futures,USD,ESZ6,-1,50,6000,-300000
         BBB 20MAR26 30 C call 1 200 USD 100 BBB 30 2026-03-20
         ESZ6 future -1 -300000 USD 50""",
     ),
+    "longs and shorts in sections of their own, and a projection with the same columns": (
+        """Projected Income,Header,Symbol,Quantity,Price,Value
+Projected Income,Data,AAA,30,50,1500
+Projected Income,Data,CCC,30,50,1500
+Long Open Positions,Header,Symbol,Quantity,Close Price,Value
+Long Open Positions,Data,AAA,30,50,1500
+Short Open Positions,Header,Symbol,Quantity,Close Price,Value
+Short Open Positions,Data,BBB,-10,20,-200
+""",
+        "AAA 30 1500\nBBB -10 -200",
+    ),
     "pence in a header": (
         """Fund & Share Account
 Total value:,"£3,730.00"
@@ -297,6 +308,12 @@ Total short positions,,300
         'Symbol,Market Value\nAAA,"$100,000"\nBBB,"¥15,000,000"\nCCC,"€50,000"\n',
         "AAA 100000 USD\nBBB 15000000 JPY\nCCC 50000 EUR",
     ),
+    "currencies by name": (
+        "Ticker,Currency,Qty\nAAA,US Dollar,1\nBBB,€,2\nCCC,GBp,3\n",
+        "AAA 1 USD\nBBB 2 EUR\nCCC 3 GBp",
+    ),
+    "codes under an unknown header": ("Ticker,Denom,Qty\nAAA,USD,1\nBBB,JPY,2\n", "AAA 1 USD\nBBB 2 JPY"),
+    "a count of rows below": ("Ticker,Qty\nAAA,1\n\nRows,1\n", "AAA 1"),
     "thousands commas and nothing else": (
         'asset,quantity\nAAA,"2,000"\nBBB,"-1,200"\nCCC,150\n',
         "AAA 2000\nBBB -1200\nCCC 150",
@@ -326,6 +343,13 @@ def test_layouts(name):
     reading = read(text)
     assert said(reading.data) == [line.strip() for line in expected.splitlines()]
     assert len(reading.warnings) == name.startswith("thousands in a")
+
+
+@pytest.mark.parametrize("name", list(LAYOUTS)[:6])
+def test_an_export_that_pandas_has_read_is_read_alike(name):
+    text = LAYOUTS[name][0]
+    frame = pd.read_csv(io.StringIO(text), names=range(15), skip_blank_lines=False)
+    assert said(load_holdings(frame, assets=ASSETS).data) == said(read(text).data)
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

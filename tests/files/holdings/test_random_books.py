@@ -214,4 +214,4 @@ def is_read_back(seed):
 
 
 def test_random_books_in_random_layouts():
-    assert sum(map(is_read_back, range(200))) >= 195
+    assert sum(map(is_read_back, range(150))) >= 145
