@@ -50,6 +50,7 @@ _VOLATILITY_INDEX = re.compile(
     r"(?i)\^?(VIX|VX[A-Z]+?|OVX|GVZ|EVZ|RVX)(CLS|[ _]History|[ _]Index)?"
 )
 _ECB_FIRST_COLUMNS = ["USD", "JPY", "BGN"]
+_TREASURY_HEADER = re.compile(r"Date|[\d.]+ (Mo|Month|Yr)")
 _PER_CURRENCY = re.compile(r"(?i)(?<![a-z])per[ _-]([a-z]{3})o?(?![a-z])")  # "per euro" too
 # Yields in decimal stay below 25%, and move by less than 0.2 points a day. A curve in percent that
 # never reaches 1 can be told from one of high inflation only by what the file says.
@@ -119,6 +120,7 @@ def load_rates(fx: NamedPaths, options: ReadOptions = AUTOMATIC) -> Reading[pd.D
     """Read exchange rates into columns such as EURUSD, in the direction that they are quoted.
 
     A name gives the base of bare codes: "EUR" for units per euro, "in-EUR" for euros per unit.
+    Or it gives the pair of a file's one series.
     """
     reading = _load([(path, partial(_rates, base=name)) for name, path in _named(fx)], options)
     jumps = {str(pair): price_jumps(rates.dropna()) for pair, rates in reading.data.items()}
@@ -191,7 +193,7 @@ def _named(given: Any) -> list[tuple[str | None, Any]]:
 
 def _as_one(data: Any, readings: Sequence[Reading[Any]]) -> Reading[Any]:
     """Pool what was said of several files. A warning names the file that it is about."""
-    notes = [note for reading in readings for note in reading.notes]
+    notes = dict.fromkeys(note for reading in readings for note in reading.notes)
     warnings = [
         f"{reading.source}: " + warning if reading.source else warning
         for reading in readings
@@ -288,10 +290,9 @@ def _series(
         names = max(found, names, key=lambda each: len(set(each.values())))
     if len(set(names.values())) < len(names):  # each has several fields, such as high and low
         names = {}
-    tenors = next(
-        (c.position for c in table.columns if MATURITY.match(c.name) and c is not dates), None
-    )
-    assets, _, _ = gather(table, [c.position for c in columns or names], "prices", tenors, None)
+    tenors = (c.position for c in table.columns if MATURITY.match(c.name) and c is not dates)
+    wanted = [column.position for column in columns or names]
+    assets, unread, _ = gather(table, wanted, "prices", next(tenors, None), None)
     assets = [asset for asset in assets if len(asset.rows)]
     series: dict[Any, AssetRows] = {}
     for asset in assets:
@@ -300,14 +301,13 @@ def _series(
         own = name_alone(table, asset, source) if len(assets) == 1 else asset.name
         name = (asset.name == asset.column.title and names.get(asset.column)) or name_of(own)
         if not name:
-            table.remarks.warnings.append(
-                f"Not read, as its name is not understood: {quoted(own)}."
-            )
+            table.remarks.warnings.append(f"Not read, as not understood: {quoted(own)}.")
         elif series.setdefault(name, asset) is not asset:
             both = f"{quoted(series[name].name)} and {quoted(asset.name)}"
             raise RiskfixkError(f"{both} are the same series. Keep one of them.")
-    unread = [c for c in numeric if names and c not in names]
-    if unread := unread + [column for column in table.columns if not column.sample]:
+    if unread := (unread if wanted else []) + [
+        column for column in table.columns if not column.sample
+    ]:
         table.remarks.notes.append(f"Not read, as empty or not understood: {choices(unread)}.")
     return series
 
@@ -326,22 +326,21 @@ def _above_zero(table: RawTable, asset: AssetRows) -> AssetRows:
 
 def _rates(table: RawTable, source: str, base: str | None) -> dict[str, AssetRows]:
     def name_of(text: str) -> str | None:
-        code = re.sub(r"\s*\(.*\)$", "", text).upper()
-        return currency_pair(text) or (code if code in CURRENCY_CODES else None)
+        return currency_pair(text) or (text.upper() if text.upper() in CURRENCY_CODES else pair)
 
-    found = _series(table, source, name_of)
+    pair = currency_pair(base or "")  # which names a file's one series
+    found = _series(table, source, name_of, [] if pair else None)
     if not found:
         raise RiskfixkError(
             f"No exchange rate is named among {choices(table.columns)}. Head each column with its "
             "pair, such as EURUSD for the dollars that a euro costs."
         )
     if not (codes := [name for name in found if name in CURRENCY_CODES]):
-        return {pair: _above_zero(table, asset) for pair, asset in found.items()}
+        return {name: _above_zero(table, asset) for name, asset in found.items()}
     base = (base or _stated_base(table, source, codes)).upper()
     currency = base.removeprefix("IN-")
-    if currency not in CURRENCY_CODES or (
-        currency in codes and (found[currency].values != 1).any()
-    ):
+    is_quoted = currency in codes and (found[currency].values != 1).any()
+    if is_quoted or currency not in CURRENCY_CODES:
         raise RiskfixkError(f"The rates of {listed(codes, 4)} cannot be against {quoted(base)}.")
     form = "{}" + currency if base != currency else currency + "{}"
     return {
@@ -390,11 +389,12 @@ def _curve(table: RawTable, source: str) -> dict[float, AssetRows]:
         bare.append(number)
         return round(number / 12, 9) if in_months else number
 
+    # The Treasury's file for a new year has too few dates to show that the month comes first.
+    if len(table.lines) <= 12 and all(_TREASURY_HEADER.fullmatch(c.name) for c in table.columns):
+        table = replace(table, options=replace(table.options, date_order="mdy"))
     found = _series(table, source, name_of)
-    seems_in_months = (
-        not in_months and bare and (max(bare) > 100 or (12 in bare and 10 not in bare))
-    )
-    if not found or seems_in_months:
+    seems_in_months = max(bare, default=0) > 100 or (12 in bare and 10 not in bare)
+    if not found or (seems_in_months and not in_months):
         raise RiskfixkError(
             f"The maturities are not clear from {choices(table.columns)}. Head each column with "
             "one, such as 3M or 10Y."
@@ -404,9 +404,7 @@ def _curve(table: RawTable, source: str) -> dict[float, AssetRows]:
         sizes = np.sort(np.abs([asset.values[1:], asset.values[:-1]]), axis=0) / divisor
         if (leaps := (sizes[1] > _CHANGE_OF_UNIT * sizes[0]) & (sizes[1] > _LARGEST_LEAP)).any():
             day = label(asset.keys, int(leaps.argmax()) + 1)
-            table.remarks.warnings.append(
-                f"{quoted(asset.name)} leaps on {day}. Check its unit there."
-            )
+            table.remarks.warnings.append(f"{quoted(asset.name)} leaps on {day}. Check its unit.")
     return {tenor: _in_unit(asset, divisor) for tenor, asset in found.items()}
 
 

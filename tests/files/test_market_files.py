@@ -160,6 +160,7 @@ def test_a_header_names_its_pair(header, pair):
 
 def test_a_pair_may_be_named_by_its_file_or_in_a_column():
     assert_holds(load_rates(save("EURUSD=X.csv", bars(EURO))).data, {"EURUSD": EURO})
+    assert_holds(load_rates({"EUR/USD": save("x.csv", bars(EURO))}).data, {"EURUSD": EURO})
     long = pd.concat({"EUR/USD": EURO, "USD/JPY": YEN}, names=["pair"]).rename("rate")
     assert_holds(load_rates(save("fx.csv", long)).data, {"EURUSD": EURO, "USDJPY": YEN})
 
@@ -183,8 +184,9 @@ def test_a_misprinted_rate_is_kept_and_pointed_out():
 
 def test_the_treasurys_yearly_files_are_joined():
     table = pd.DataFrame({"1 Mo": SHORT, "1.5 Month": SHORT[30:], "30 Yr": LONG})
-    save("ust/a.csv", table[:30].dropna(axis=1)[::-1], date_format="%m/%d/%Y")
-    save("ust/b.csv", table[30:][::-1], date_format="%m/%d/%Y")
+    for number, part in enumerate([table[:5], table[5:30], table[30:]]):
+        rows = part.dropna(axis=1)[::-1].rename_axis("Date")
+        save(f"ust/{number}.csv", rows, date_format="%m/%d/%Y")
     expected = {1 / 12: SHORT / 100, 0.125: SHORT[30:] / 100, 30: LONG / 100}
     assert_holds(load_curves(["usd=ust"]).data["USD"], expected)
 

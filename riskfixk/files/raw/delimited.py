@@ -20,7 +20,7 @@ _ONE_COLUMN = "\x1f"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SAYS_NOTHING = re.compile(r'"[^"]*"|(?<=[,;])\t|\t(?=[,;])|^\t|\t$')
 _SPACED_NUMBERS = re.compile(r"\d +[-+.\d]")
-_BULK_CHARACTERS = 500_000  # less is split sooner than Arrow is loaded
+_BULK_CHARACTERS = 50_000  # a smaller file gains nothing
 _EDGE_LINES = 40  # at each end: room for the titles and the footers
 _BLOCK_BYTES_A_COLUMN = 2**15  # Arrow pays for each column in each block
 _SMALL_FILE_BYTES = 1_000_000  # its cells fit in memory, however many it has
