@@ -1,5 +1,5 @@
 """The nightly job: a history of forecasts as they were made, and the record of its runs."""
 
-from riskfixk.nightly.api import corrections, runs, update
+from riskfixk.nightly.api import corrections, limits, marks, positions, runs, update, withdrawn
 
-__all__ = ["corrections", "runs", "update"]
+__all__ = ["corrections", "limits", "marks", "positions", "runs", "update", "withdrawn"]

@@ -1,6 +1,6 @@
 """A history's rows: where each asset stands, and the one way in which rows are added or changed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,26 +8,16 @@ import numpy as np
 import pandas as pd
 
 from riskfixk import schema
-from riskfixk._messages import advice
-from riskfixk._text import date_label, listed, quoted
-from riskfixk._types import Ints
+from riskfixk._messages import advice, option
+from riskfixk._text import counted, date_label, listed, quoted
+from riskfixk._types import Bools, Ints
 from riskfixk.errors import RiskfixkError
-from riskfixk.nightly.record import Record
+from riskfixk.forecasting import Period
+from riskfixk.nightly.record import NO_TRADING, Record
 
 EARLIER_RUN = 0  # of rows that `rolling` or `forecast` made before the first update
 
 _NEEDED_COLUMNS = ("date", "as_of", "asset", "VaR", "realized")
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What tonight's returns add to a history."""
-
-    names: list[str]  # the series that could be used
-    tables: list[pd.DataFrame]  # new rows, tomorrow's last
-    # The only cells that are ever filled in later, indexed by the positions of their rows.
-    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)  # asset, date, before and now
 
 
 @dataclass(frozen=True)
@@ -39,6 +29,7 @@ class History:
     record: Record
     assets: "pd.Index[Any]"
     asset_codes: Ints  # each row's place among the assets
+    edits: str = ""  # what has been changed by hand since the last update
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "History":
@@ -47,8 +38,7 @@ class History:
         if settings is None or not settings.volatility:
             raise RiskfixkError(
                 "The history does not say which settings made it, so it cannot be continued. "
-                "A CSV needs the .riskfixk file that was saved beside it, and must be unchanged. "
-                "Restore the history from a copy, or start a new one"
+                "Restore it from a copy, or start a new one"
                 + advice(" with history=None.", " under another name.")
             )
         if lacking := [name for name in _NEEDED_COLUMNS if name not in table]:
@@ -56,9 +46,12 @@ class History:
         if table.empty or table["as_of"].isna().any() or table["asset"].isna().any():
             raise RiskfixkError("The history needs rows, each with its asset and its as_of date.")
         if not record.runs or "run" not in table or "in_advance" not in table:
-            table = _adopted(table)
+            _refuse_repeats(table)
+            marks: dict[str, Any] = {"run": EARLIER_RUN, "in_advance": table["date"].isna()}
+            table = table.assign(**{name: x for name, x in marks.items() if name not in table})
         codes, names = pd.factorize(table["asset"])
-        return cls(table, settings, record, pd.Index([str(name) for name in names]), codes)
+        assets = pd.Index([str(name) for name in names])
+        return cls(table, settings, record, assets, codes, _edits(table, record))
 
     @property
     def next_run(self) -> int:
@@ -76,10 +69,83 @@ class History:
         """The day of the last return that has been used, for each asset."""
         return self.table["as_of"].groupby(self.asset_codes).max().set_axis(self.assets)
 
-    def rows_to_settle(self, restated: list[str]) -> Ints:
-        """Return the rows that await their outcome, and all those of the ``restated`` assets."""
-        is_open = self.table["realized"].isna().to_numpy()
-        return np.flatnonzero(is_open | self.assets.isin(restated)[self.asset_codes])
+    @cached_property
+    def _keys(self) -> Ints:
+        return self._key(self.asset_codes, self.closes.get_indexer(pd.Index(self.table["as_of"])))
+
+    def _key(self, codes: Any, places: Any) -> Ints:
+        """Number each series' closes in order, one series after another."""
+        return np.asarray(codes * (len(self.closes) + 1) + places, dtype=np.int64)
+
+    def is_among(self, days: pd.DataFrame) -> Bools:
+        """Tell which rows have one of these pairs of ``asset`` and ``as_of``."""
+        if days.empty:
+            return np.zeros(len(self.table), dtype=bool)
+        codes = self.assets.get_indexer(pd.Index(days["asset"]))
+        return np.isin(
+            self._keys, self._key(codes, self.closes.get_indexer(pd.Index(days["as_of"])))
+        )
+
+    def resting_on(self, changes: pd.DataFrame) -> pd.DataFrame:
+        """Repeat each change for every ``as_of`` whose outcome covers it.
+
+        A change is one of the series ``asset``, on the days from ``day`` to ``until``.
+        """
+        if changes.empty:
+            return changes.assign(as_of=changes["day"])
+        keys, codes = np.unique(self._keys), self.assets.get_indexer(pd.Index(changes["asset"]))
+        start, first, stop = (
+            keys.searchsorted(self._key(codes, places))
+            for places in (0, *(self.closes.searchsorted(changes[n]) for n in ("day", "until")))
+        )
+        first = np.maximum(first - self.settings.horizon, start)
+        counts = np.maximum(stop - first, 0)
+        which = np.repeat(np.arange(len(changes)), counts)
+        places = (first - np.cumsum(counts) + counts)[which] + np.arange(len(which))
+        closes = self.closes[keys[places] % (len(self.closes) + 1)]
+        return changes.iloc[which].assign(as_of=closes).reset_index(drop=True)
+
+    @cached_property
+    def is_void(self) -> Bools:
+        """Which rows are for a day that turned out not to be one."""
+        lines = self.record.corrections
+        if not lines.empty:
+            lines = lines.drop_duplicates(["asset", "as_of"], keep="last")
+            lines = lines[lines["reason"] == NO_TRADING]
+        return self.is_among(lines)
+
+    def closes_named(self, days: Any) -> "pd.Index[Any]":
+        """Return the closes of the nights that the user wants withdrawn."""
+        places = []
+        for day in [] if days is None else days if pd.api.types.is_list_like(days) else [days]:
+            first, stop = Period(day, day, tomorrow=False).rows_of(self.closes)
+            if stop - first != 1:
+                raise RiskfixkError(
+                    option("withdraw", str(day)) + " must name one close at which the history has "
+                    f"forecasts. The latest is {date_label(self.closes[-1])}."
+                )
+            places.append(first)
+        return self.closes[sorted(set(places))]
+
+    def without(self, closes: "pd.Index[Any]") -> "History":
+        """Move the forecasts that were made at these closes from the table to the record."""
+        if closes.empty:
+            return self
+        if len(closes) == len(self.closes):
+            raise RiskfixkError("Nothing would be left of this history. Start a new one instead.")
+        gone = self.table["as_of"].isin(closes).to_numpy()
+        rows = self.table[gone].assign(withdrawn_in=self.next_run)
+        doubts = self.record.doubts
+        record = replace(
+            self.record,
+            withdrawn=stacked([self.record.withdrawn, rows]),
+            doubts=doubts if doubts.empty else doubts[~doubts["as_of"].isin(closes)],
+        )
+        table = self.table[~gone].reset_index(drop=True)
+        codes, kept = pd.factorize(self.asset_codes[~gone])
+        return replace(
+            self, table=table, record=record, assets=self.assets[kept], asset_codes=codes
+        )
 
     def aligned(self, theirs: "pd.Index[Any]") -> "pd.Index[Any]":
         """Return the dates of the returns in the history's own type."""
@@ -91,6 +157,12 @@ class History:
                 "the returns as they were dated before."
             )
         return theirs.astype(ours.dtype) if isinstance(ours, pd.DatetimeIndex) else theirs
+
+    def dated_alike(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return new forecasts with dates of the history's own type."""
+        if not isinstance(self.closes, pd.DatetimeIndex):
+            return table
+        return table.astype(dict.fromkeys(["date", "as_of"], self.closes.dtype))
 
 
 def calendar_days(closes: Any) -> pd.DatetimeIndex:
@@ -104,7 +176,35 @@ def _kind_of_dates(dates: "pd.Index[Any]") -> str:
     return f"dates of type {dates.dtype}" if isinstance(dates, pd.PeriodIndex) else "numbered days"
 
 
-def _adopted(table: pd.DataFrame) -> pd.DataFrame:
+def totals_of(table: pd.DataFrame) -> list[float]:
+    """Return the number of rows, and sums that nearly any edit would change."""
+    amounts = (table[name].to_numpy(np.float64, na_value=np.nan) for name in ("VaR", "realized"))
+    return [len(table), *(float(np.abs(x[np.isfinite(x)]).sum()) for x in amounts)]
+
+
+def _edits(table: pd.DataFrame, record: Record) -> str:
+    """Refuse repeated rows and holes. Anything else that was done by hand is worth a warning."""
+    made = sum(run.in_advance + run.afterwards for run in record.runs)
+    then = record.totals or [made + (table["run"] == EARLIER_RUN).sum()]
+    # A spreadsheet keeps 15 digits.
+    if not record.runs or np.allclose(then, totals_of(table)[: len(then)], rtol=1e-12, atol=0):
+        return ""
+    _refuse_repeats(table)
+    if len(table) < then[0]:
+        following = table.sort_values("as_of").groupby(schema.key_of(table))["as_of"].shift(-1)
+        if len(holes := table[following.sort_index() > table["date"]]):
+            raise RiskfixkError(
+                f"The history lacks {counted(int(then[0]) - len(table), 'row')} that it was saved "
+                f"with, such as the forecast of {quoted(holes['asset'].iloc[0])} made on "
+                f"{date_label(holes['date'].iloc[0])}. Restore it from a copy. To take back a bad "
+                "night, use " + option("withdraw") + "."
+            )
+    if len(table) == then[0]:
+        return "a VaR or an outcome has been changed by hand since the last update"
+    return f"the history was saved with {counted(int(then[0]), 'row')}, and now has {len(table):,}"
+
+
+def _refuse_repeats(table: pd.DataFrame) -> None:
     repeated = table.duplicated(["as_of", *schema.key_of(table)])
     if repeated.any():
         first = table[repeated].iloc[0]
@@ -112,40 +212,39 @@ def _adopted(table: pd.DataFrame) -> pd.DataFrame:
             f"The history has the forecast of {quoted(first['asset'])} made on "
             f"{date_label(first['as_of'])} twice. Keep the one that was made first."
         )
-    marks: dict[str, Any] = {"run": EARLIER_RUN, "in_advance": table["date"].isna()}
-    return table.assign(**{name: mark for name, mark in marks.items() if name not in table})
 
 
-def extended(past: History | None, progress: Progress, run: int) -> History:
+def extended(
+    past: History | None, tables: list[pd.DataFrame], outcomes: pd.DataFrame, order: list[str]
+) -> History:
     """Return the history with the outcomes filled in and the new rows in their places."""
-    new = stacked([t.assign(run=run, in_advance=t["date"].isna()) for t in progress.tables])
+    run = 1 if past is None else past.next_run
+    new = stacked([table.assign(run=run, in_advance=table["date"].isna()) for table in tables])
     known = [] if past is None else list(past.assets)
     added = set(new["asset"].unique()) if len(new) else set()
     # New assets stand in the order of the returns, whichever table they first appear in.
-    names = [*known, *(name for name in progress.names if name in added), *added]
+    names = [*known, *(name for name in order if name in added), *added]
     assets = pd.Index(list(dict.fromkeys(names)))
 
     parts, codes = [], []
     if past is not None:
-        parts.append(with_outcomes(past.table, progress.outcomes))
+        parts.append(with_outcomes(past.table, outcomes))
         codes.append(past.asset_codes)
     if len(new):
-        if past is not None and past.closes.dtype.kind == "M":
-            new = new.astype(dict.fromkeys(["date", "as_of"], past.closes.dtype))
         parts.append(new)
         codes.append(assets.get_indexer(pd.Index(new["asset"])))
     asset_codes = np.concatenate(codes)
     closes, distinct = pd.factorize(_column(parts, "as_of"), sort=True)
-    order = np.argsort(asset_codes * len(distinct) + closes, kind="stable")
+    rows = np.argsort(asset_codes * len(distinct) + closes, kind="stable")
     # A column at a time, so that a table of millions of rows is not held three times.
     columns = dict.fromkeys(name for part in parts for name in part.columns)
     table = pd.DataFrame(
-        {name: _rows_of(_column(parts, name), order) for name in columns}, copy=False
+        {name: _rows_of(_column(parts, name), rows) for name in columns}, copy=False
     )
 
-    settings = past.settings if past else schema.Settings.of(progress.tables[-1])
+    settings = past.settings if past else schema.Settings.of(tables[-1])
     assert settings is not None
-    return History(table, settings, past.record if past else Record(), assets, asset_codes[order])
+    return History(table, settings, past.record if past else Record(), assets, asset_codes[rows])
 
 
 def with_outcomes(table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:

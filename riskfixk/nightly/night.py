@@ -1,111 +1,36 @@
-"""One night's update of a table: what it adds, what it records, and what needs attention."""
+"""One night's update of a table: what it adds, and what it records about itself."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import riskfixk
 from riskfixk import schema
-from riskfixk._messages import joined
-from riskfixk._text import counted, date_label, listed, quoted
+from riskfixk._text import date_label
 from riskfixk.errors import RiskfixkError
 from riskfixk.nightly import restatements
-from riskfixk.nightly.advance import advance
-from riskfixk.nightly.history import History, Progress, extended, stacked, with_outcomes
-from riskfixk.nightly.record import BOOK, Run, data_hash
-from riskfixk.nightly.request import Request, check_same_covariates, tonights_options
-from riskfixk.nightly.subjects import Assets, Book, Subject
+from riskfixk.nightly.advance import advance, fill_in
+from riskfixk.nightly.attention import Attention, attention_needed
+from riskfixk.nightly.audit import with_marks
+from riskfixk.nightly.book import Book
+from riskfixk.nightly.history import (
+    History,
+    calendar_days,
+    extended,
+    stacked,
+    totals_of,
+    with_outcomes,
+)
+from riskfixk.nightly.outcomes import Settlement, are_closed, gaps_in, has_quote, settle
+from riskfixk.nightly.record import BOOK, PROVISIONAL, Record, Run, data_hash
+from riskfixk.nightly.request import Closures, Request, check_same_covariates, tonights_options
+from riskfixk.nightly.subjects import Assets, Portfolio, Subject
 
-# An asset that has had no return for this many nights has been reported often enough, and is
-# taken to be delisted. No exchange has a longer holiday.
-NIGHTS_UNTIL_DORMANT = 10
-_FEWEST_ALL_UNCHANGED = 3  # assets; one or two may close unchanged by chance
-_MOST_REASONS = 5
-
-
-@dataclass(frozen=True)
-class Attention:
-    """The assets whose night was not an ordinary one."""
-
-    new: list[str] = field(default_factory=list)
-    skipped: dict[str, str] = field(default_factory=dict)  # with the reason
-    behind: list[str] = field(default_factory=list)  # without a return on the latest day
-    dormant: list[str] = field(default_factory=list)
-    stale: bool = False  # the returns have not been refreshed
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def shortfalls(self) -> list[str]:
-        """Why some asset that should have a fresh forecast has none."""
-        found = ["the returns have not been refreshed"] if self.stale else []
-        if self.skipped:
-            found.append(f"skipped {listed(map(quoted, self.skipped))}")
-        if self.behind:
-            found.append(f"no return on the latest day for {listed(map(quoted, self.behind))}")
-        return found
-
-
-def attention_needed(past: History | None, now: History, subject: Subject) -> Attention:
-    """Compare the history before and after the update."""
-    closes, frame = now.last_close, subject.moves
-    # Counted before tonight, so that an asset that vanished during a long break is reported too.
-    reference = now if past is None else past
-    nights_behind = len(reference.closes) - reference.closes.searchsorted(pd.Index(closes), "right")
-    dormant = closes.index[nights_behind >= NIGHTS_UNTIL_DORMANT]
-    skipped = {name: why for name, why in subject.skipped.items() if name not in dormant}
-    lagging = closes[closes < closes.max()].drop([*dormant, *skipped], errors="ignore")
-    new = [] if past is None else list(now.assets.difference(past.assets, sort=False))
-
-    warnings = []
-    staleness = _staleness(past, now, frame)
-    if staleness:
-        warnings.append(staleness)
-    if len(lagging):
-        warnings.append(_lagging_sentence(lagging, frame))
-    if skipped:
-        reasons = joined(" ", list(dict.fromkeys(skipped.values()))[:_MOST_REASONS])
-        warnings.append(f"Skipped {listed(map(quoted, skipped), _MOST_REASONS)}. " + reasons)
-    if past is not None and _start_matters_and_moved(past, frame):
-        warnings.append(
-            f"The returns now start on {date_label(frame.index[0])}, not on "
-            f"{past.record.runs[-1].first_day}. An expanding window and the days between fits "
-            "count from the first return, so the forecasts differ from the whole series'."
-        )
-    return Attention(new, skipped, list(lagging.index), list(dormant), bool(staleness), warnings)
-
-
-def _staleness(past: History | None, now: History, frame: pd.DataFrame) -> str:
-    if past is not None and (now.last_close[past.assets] == past.last_close).all():
-        return (
-            f"The returns have not been refreshed: they end on {date_label(frame.index[-1])}, and "
-            f"the history already has the forecasts made on {date_label(past.closes[-1])}."
-        )
-    latest = frame.iloc[-1].dropna()
-    if len(latest) >= _FEWEST_ALL_UNCHANGED and not latest.any():
-        return (
-            f"Every return on {date_label(frame.index[-1])} is zero, as when old prices are "
-            "carried forward. That day was used as it stands."
-        )
-    return ""
-
-
-def _lagging_sentence(closes: "pd.Series[pd.Timestamp]", frame: pd.DataFrame) -> str:
-    names = []
-    for name, close in closes.items():
-        gone = "" if name in frame.columns else "not in the returns; "
-        names.append(f"{quoted(name)} ({gone}last on {date_label(close)})")
-    return (
-        f"There is no return on the latest day for {counted(len(names), 'asset')}: "
-        f"{listed(names, _MOST_REASONS)}. Each keeps its last forecast until it has one."
-    )
-
-
-def _start_matters_and_moved(past: History, frame: pd.DataFrame) -> bool:
-    matters = past.settings.expanding or past.settings.refit > 1
-    runs = past.record.runs
-    return matters and bool(runs) and runs[-1].first_day != date_label(frame.index[0])
+_FIRST_NIGHTS_GAPS = 11  # days: a book whose prices stop any earlier is refused
 
 
 @dataclass(frozen=True)
@@ -113,92 +38,228 @@ class Night:
     """The history after an update, and what happened to it."""
 
     history: History
+    subject: Subject
     run: Run | None  # None if nothing changed
     settled: pd.DataFrame  # the rows whose outcome came in tonight, or was corrected
+    corrections: pd.DataFrame
     restated: pd.DataFrame
+    limits: pd.DataFrame
     attention: Attention
     warnings: list[str]
 
 
 def run_night(table: pd.DataFrame | None, request: Request) -> Night:
     """Extend a history, or start one. The table that is passed in is never changed."""
-    past = None if table is None else History.of(table)
-    is_book = request.subject == BOOK
-    subject = (Book if is_book else Assets)(past, request, tonights_options(past, request))
-    comparison = restatements.compare(past, subject.moves, is_book)
-    unlike, accepts = comparison.unlike, request.restate and not comparison.restated.empty
-    if past and unlike and (is_book or len(unlike) == past.assets.isin(subject.moves).sum()):
-        raise RiskfixkError(restatements.unlike_sentence(unlike))
-    subject.skipped |= {name: restatements.unlike_sentence([name]) for name in unlike}
-    restated = [] if not accepts else [BOOK] if is_book else comparison.assets
-    progress = advance(past, subject, request.options.get("start"), restated)
+    saved = None if table is None else History.of(table)
+    if saved is None and request.withdraw is not None:
+        raise RiskfixkError("There is no history yet, and so no night to withdraw.")
+    withdrawn = pd.Index([]) if saved is None else saved.closes_named(request.withdraw)
+    past = saved and saved.without(withdrawn)
+    before = past.record if past else Record()
+    subject, closures = (
+        _subject(past, request, withdrawn),
+        Closures.of(request.closed, before.closed),
+    )
+    comparison = _compare(past, subject, withdrawn)
+    changes = comparison.changes
+    changes = changes.assign(accepted=changes["expected"] | request.restate)
 
-    if past is not None and not (progress.tables or len(progress.outcomes) or accepts):
-        history, run = past, None
-    else:
-        run = _run(past, subject, request, progress, len(comparison.restated))
-        history = extended(past, progress, run.run)
-        used = subject.moves if is_book else subject.moves[progress.names]
+    tables, settlement = advance(past, subject, request.options.get("start")), Settlement()
+    if past is not None:
+        settlement = settle(past, subject, changes, withdrawn)
+        again = pd.DataFrame({"asset": past.assets.intersection(subject.usable)})
+        again = again.merge(pd.DataFrame({"as_of": withdrawn}), "cross")
+        closes = stacked([settlement.new_closes, again])
+        tables = [*(fill_in(past, subject, closes) if len(closes) else []), *tables]
+        tables = [past.dated_alike(table) for table in tables]
+    settled = _settled_rows(past, tables, settlement)
+    doubts, holidays = _doubts(past, subject, tables, settled, settlement, closures)
+
+    # What is neither held tonight nor was held on its day is nobody's concern.
+    is_idle = ~changes.index.isin(settlement.affecting) & ~changes["asset"].isin(subject.in_use)
+    is_taken = (changes["accepted"] & ~changes.index.isin(settlement.unapplied)) | is_idle
+    restated = changes.loc[~changes["expected"] & ~is_idle, ["asset", "date", "before", "now"]]
+    restated = restated.sort_values("date", kind="stable")
+
+    has_news = bool(tables) or len(settlement.outcomes) > 0 or len(withdrawn) > 0
+    history = (
+        past
+        if past and not has_news
+        else extended(past, tables, settlement.outcomes, subject.usable)
+    )
+    history = replace(history, record=replace(before, doubts=doubts))
+    mended = len(settlement.corrections) + len(withdrawn) + len(holidays) + is_taken.sum() > 0
+    attention = attention_needed(past, history, subject, closures, mended)
+    limits = subject.check_limits(request, history)
+
+    run = None
+    is_other = not _same_rows(doubts, before.doubts) or subject.has_news()
+    if past is None or has_news or mended or is_other or past.edits or _are_new(limits, before):
+        run = replace(
+            _run(past, subject, request, tables, settlement),
+            restated=len(restated),
+            withdrawn=len(saved.table) - len(past.table) if saved and past else 0,
+            doubts=list(map(str, attention.doubts)),
+        )
+        used = subject.moves[subject.usable] if subject.shows_moves else subject.moves
         record = replace(
             history.record,
             subject=request.subject,
-            runs=(*history.record.runs, run),
-            returns=restatements.returns_to_keep(comparison, used, history, is_book, accepts),
-            positions=subject.positions(history.closes),
-            corrections=stacked(
-                [history.record.corrections, progress.corrections.assign(run=run.run)]
+            runs=(*before.runs, run),
+            totals=totals_of(history.table),
+            returns=restatements.returns_to_keep(
+                comparison.known, used, changes[is_taken], history, subject.shows_moves
+            ),
+            corrections=stacked([before.corrections, settlement.corrections]),
+            closed=stacked([before.closed, holidays.assign(run=run.run)]),
+            limits=stacked(
+                [before.limits, limits.assign(run=run.run)]
+                if _are_new(limits, before)
+                else [before.limits]
             ),
         )
-        history = _with_attrs(replace(history, record=record), past, progress)
+        record = subject.to_record(record, history, bool(is_taken.all()))
+        history = _with_attrs(replace(history, record=record), past, tables)
 
-    attention = attention_needed(past, history, subject)
     warnings = [*subject.warnings, *attention.warnings]
-    if not comparison.restated.empty:
-        warnings.append(restatements.restated_sentence(comparison.restated, accepts))
-    settled = _settled_rows(past, progress)
-    return Night(history, run, settled, comparison.restated, attention, [*dict.fromkeys(warnings)])
+    for taken, days in restated.groupby(is_taken):
+        warnings.append(restatements.restated_sentence(days, bool(taken), request.restate))
+    return Night(
+        history,
+        subject,
+        run,
+        settled,
+        settlement.corrections,
+        restated.reset_index(drop=True),
+        limits,
+        attention,
+        list(dict.fromkeys(warnings)),
+    )
+
+
+def _subject(past: History | None, request: Request, withdrawn: "pd.Index[Any]") -> Subject:
+    options = tonights_options(past, request)
+    if request.subject == BOOK:
+        return Book(past, request, options, withdrawn)
+    is_plain = request.weights is None and request.value is None
+    return (Assets if is_plain else Portfolio)(past, request, options)
+
+
+def _compare(
+    past: History | None, subject: Subject, withdrawn: "pd.Index[Any]"
+) -> restatements.Comparison:
+    """Find what has changed in the data, and set aside the series that are others altogether."""
+    doubts = past.record.doubts if past else pd.DataFrame()
+    late = (
+        doubts[(doubts["mark"] == PROVISIONAL) & has_quote(subject.moves, doubts)]
+        if len(doubts)
+        else doubts
+    )
+    comparison = restatements.compare(past, subject, late, withdrawn)
+    unlike = pd.Series([name for name in comparison.unlike if name in subject.in_use], dtype=object)
+    for factor, name in unlike.to_frame().assign(series=subject.series_of(unlike)).to_numpy():
+        subject.skipped[name] = restatements.unlike_sentence([factor])
+    if past and len(unlike) and past.assets.intersection(subject.usable).empty:
+        raise RiskfixkError(restatements.unlike_sentence(list(unlike)))
+    return comparison
+
+
+def _settled_rows(
+    past: History | None, tables: list[pd.DataFrame], settlement: Settlement
+) -> pd.DataFrame:
+    """An asset's first days are computed in bulk, and are no news."""
+    if past is None:
+        return tables[-1].head(0)
+    parts = [table[table["asset"].isin(past.assets)] for table in tables]
+    rows = past.table.iloc[settlement.outcomes.index]
+    parts.insert(0, with_outcomes(rows, settlement.outcomes.reset_index(drop=True)))
+    settled = stacked([part[part["realized"].notna()] for part in parts])
+    return past.table.head(0) if settled.empty else settled
+
+
+def _doubts(
+    past: History | None,
+    subject: Subject,
+    tables: list[pd.DataFrame],
+    settled: pd.DataFrame,
+    settlement: Settlement,
+    closures: Closures,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the doubts that remain, and the gaps that the user has newly said are holidays."""
+    gaps = pd.DataFrame()
+    if past is None and subject.factors_at(subject.index[-1]):
+        rows = tables[0].dropna(subset="realized").drop_duplicates("as_of").tail(_FIRST_NIGHTS_GAPS)
+        gaps = gaps_in(rows, subject, subject.index[-1])
+    elif past is not None and subject.factors_at(subject.index[-1]) is not None:
+        since = past.table.loc[past.table["in_advance"].astype(bool), "as_of"].min()
+        gaps = gaps_in(
+            stacked([settlement.days, settled]),
+            subject,
+            subject.index[-1] if pd.isna(since) else since,
+        )
+    doubts = stacked([settlement.doubts, gaps]).drop_duplicates()
+    if doubts.empty:
+        return doubts, doubts
+    # The user's word also ends the wait for a restatement that the data can no longer settle.
+    can_end = (doubts["mark"] == PROVISIONAL) | ~doubts["factor"].isin(subject.present)
+    is_closed = are_closed(doubts, subject.moves, closures) & can_end
+    said = doubts[
+        is_closed
+        & closures.cover(doubts)
+        & ~Closures(past.record.closed if past else gaps[:0]).cover(doubts)
+    ]
+    holidays = said[["factor", "day"]].drop_duplicates()
+    if len(holidays):
+        holidays["day"] = calendar_days(holidays["day"])
+    return doubts[~is_closed].reset_index(drop=True), holidays
+
+
+def _same_rows(now: pd.DataFrame, then: pd.DataFrame) -> bool:
+    return len(now) == len(then) and (now.empty or len(now.merge(then)) == len(now))
+
+
+def _are_new(limits: pd.DataFrame, record: Record) -> bool:
+    """Tell whether any of these limits has not been checked at this close."""
+    if limits.empty or record.limits.empty:
+        return not limits.empty
+    key = ["as_of", "limit", "group", "allowed"]
+    return len(limits[key].merge(record.limits[key].drop_duplicates())) < len(limits)
 
 
 def _run(
-    past: History | None, subject: Subject, request: Request, progress: Progress, restated: int
+    past: History | None,
+    subject: Subject,
+    request: Request,
+    tables: list[pd.DataFrame],
+    settlement: Settlement,
 ) -> Run:
-    in_advance = sum(int(table["date"].isna().sum()) for table in progress.tables)
+    in_advance = sum(int(table["date"].isna().sum()) for table in tables)
     return Run(
         run=1 if past is None else past.next_run,
         time=datetime.now(UTC).isoformat(timespec="seconds"),
         version=riskfixk.__version__,
         source=request.source,
         data_hash=data_hash(subject.moves, *subject.other_data),
-        first_day=date_label(subject.moves.index[0]),
-        last_day=date_label(subject.moves.index[-1]),
+        first_day=date_label(subject.index[0]),
+        last_day=date_label(subject.index[-1]),
         in_advance=in_advance,
-        afterwards=sum(map(len, progress.tables)) - in_advance,
-        outcomes=0 if progress.outcomes.empty else int(progress.outcomes["realized"].count()),
-        corrected=len(progress.corrections),
-        restated=restated,
+        afterwards=sum(map(len, tables)) - in_advance,
+        outcomes=int(np.isfinite(settlement.outcomes.get("realized", [])).sum()),
+        corrected=len(settlement.corrections),
+        restated=0,
         skipped={name: str(reason) for name, reason in subject.skipped.items()},
     )
 
 
-def _with_attrs(history: History, past: History | None, progress: Progress) -> History:
+def _with_attrs(history: History, past: History | None, tables: list[pd.DataFrame]) -> History:
     """Keep the settings, the filter's diagnostics and the record with the table."""
     settings = replace(history.settings, skipped=history.record.runs[-1].skipped)
     diagnostics: dict[str, object] = {}  # of each asset's latest window
-    for table in progress.tables if past is None else [past.table, *progress.tables]:
+    for table in tables if past is None else [past.table, *tables]:
         check_same_covariates(settings, schema.Settings.of(table) or settings)
         diagnostics |= json.loads(table.attrs.get(schema.DIAGNOSTICS_KEY, "{}"))
-    settings.attach(history.table)
-    history.table.attrs[schema.DIAGNOSTICS_KEY] = json.dumps(diagnostics)
-    history.record.attach(history.table)
-    return replace(history, settings=settings)
-
-
-def _settled_rows(past: History | None, progress: Progress) -> pd.DataFrame:
-    """An asset's first days are computed in bulk, and are no news."""
-    if past is None:
-        return progress.tables[-1].head(0)
-    parts = [table[table["asset"].isin(past.assets)] for table in progress.tables]
-    rows = past.table.iloc[progress.outcomes.index]
-    parts.insert(0, with_outcomes(rows, progress.outcomes.reset_index(drop=True)))
-    settled = stacked([part[part["realized"].notna()] for part in parts])
-    return past.table.head(0) if settled.empty else settled
+    table = with_marks(history)
+    settings.attach(table)
+    table.attrs[schema.DIAGNOSTICS_KEY] = json.dumps(diagnostics)
+    history.record.attach(table)
+    return replace(history, table=table, settings=settings)

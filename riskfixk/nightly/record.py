@@ -4,10 +4,12 @@ import base64
 import hashlib
 import json
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas import DataFrame as Table
 
 from riskfixk import schema
 from riskfixk._text import listed, quoted
@@ -18,8 +20,12 @@ from riskfixk.files.saving.own_tables import parquet_bytes, read_parquet
 # Version 1 stated neither its version nor its subject.
 RECORD_VERSION = 2
 ASSETS, BOOK = "assets", "book"
+EACH = "each asset"  # among the positions of a history of assets in money
 
-_TABLES = ("returns", "positions", "corrections")
+# What may be the matter with an outcome.
+PROVISIONAL, PENDING = "provisional", "restatement pending"
+COMPLETED, RESTATED, WITHDRAWN = "completed", "restated", "withdrawn"
+NO_TRADING, NO_POSITIONS = schema.NO_TRADING, "positions not kept"
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Run:
     corrected: int
     restated: int
     skipped: dict[str, str]
+    withdrawn: int = 0
+    doubts: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -47,42 +55,60 @@ class Record:
 
     subject: str | None = None  # ASSETS or BOOK, from the first update on
     runs: tuple[Run, ...] = ()
+    totals: list[float] = field(default_factory=list)  # of the table, to notice an edit by hand
     # Recent returns as they were first given, where the realized column does not show them.
-    returns: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # What a book held. The rows of a date are all that was held, until the next date.
-    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # The outcomes that were replaced, with their old values.
-    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    returns: Table = field(default_factory=Table)
+    # What was held. The rows of a date are all that was held, until the next date.
+    positions: Table = field(default_factory=Table)
+    results: Table = field(default_factory=Table)  # as_of, asset, pnl: for the latest year
+    prices: Table = field(default_factory=Table)  # date, asset, price: to notice a split
+    splits: Table = field(default_factory=Table)  # asset, until, ratio of old prices to new
+    corrections: Table = field(default_factory=Table)  # outcomes that were replaced
+    # The outcomes (asset, as_of, date) that wait for a factor's price on a day, with their mark.
+    doubts: Table = field(default_factory=Table)
+    closed: Table = field(default_factory=Table)  # factor, day, run: holidays, by the user's word
+    withdrawn: Table = field(default_factory=Table)  # forecasts as they were, and withdrawn_in
+    withdrawn_positions: Table = field(default_factory=Table)
+    limits: Table = field(default_factory=Table)  # `Book.limits`, with as_of, run and nav
 
     @classmethod
-    def of(cls, table: pd.DataFrame) -> "Record":
+    def of(cls, table: Any) -> "Record":
         """Return a table's record, which is empty if `update` has never seen the table."""
         if schema.RECORD_KEY not in table.attrs:
             return cls()
         with refusing_damage("history"):
             stored = json.loads(table.attrs[schema.RECORD_KEY])
             version = stored.pop("version", 1)
-            if version == 1:
-                stored["subject"] = BOOK if "positions" in stored else ASSETS
             _refuse_unknown("version", [version], range(1, RECORD_VERSION + 1))
             _refuse_unknown("field", stored, cls.__dataclass_fields__)
-            _refuse_unknown("subject", [stored["subject"]], (ASSETS, BOOK))
             _refuse_unknown("field", set().union(*stored["runs"]), Run.__dataclass_fields__)
             for name in stored.keys() & _TABLES:
                 stored[name] = read_parquet(base64.b64decode(stored[name]))
-            if version == 1 and "positions" in stored:  # it kept money alone
-                stored["positions"]["position"] = stored["positions"]["value"]
+            if version == 1:
+                stored = _from_version_1(stored)
+            _refuse_unknown("subject", [stored["subject"]], (ASSETS, BOOK))
             return cls(**stored | {"runs": tuple(Run(**run) for run in stored["runs"])})
 
     def attach(self, table: pd.DataFrame) -> None:
         """Keep the record with a table, and so in any file that the table is saved to."""
         stored: dict[str, object] = {"version": RECORD_VERSION, "subject": self.subject}
-        stored["runs"] = [vars(run) for run in self.runs]
+        stored |= {"runs": [vars(run) for run in self.runs], "totals": self.totals}
         for name in _TABLES:
             if not getattr(self, name).empty:
                 stored[name] = base64.b64encode(parquet_bytes(name, getattr(self, name))).decode()
         # As one string, because pandas copies attrs deeply in nearly every operation.
         table.attrs[schema.RECORD_KEY] = json.dumps(stored)
+
+
+_TABLES = [each.name for each in fields(Record) if each.type is pd.DataFrame]
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Only a book had positions: its money at the closes whose outcomes were not known yet."""
+    if "corrections" in stored:
+        old = stored["corrections"]
+        stored["corrections"] = old.assign(reason=RESTATED, as_of=old["date"].shift(len(old)))
+    return stored | {"subject": BOOK if "positions" in stored else ASSETS}
 
 
 def _refuse_unknown(what: str, found: Iterable[object], known: Container[object]) -> None:

@@ -1,37 +1,58 @@
-"""What a history is of: assets, or a book. Each supplies forecasts and their outcomes."""
+"""What a history is of. Each kind supplies past forecasts, tomorrow's, and their outcomes."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskfixk._text import counted, date_label, listed, quoted
-from riskfixk._types import Floats, Ints
-from riskfixk.books.fund import Fund
+from riskfixk._text import listed, quoted
+from riskfixk._types import Bools, Floats, Ints
+from riskfixk.books.portfolio import portfolio
 from riskfixk.errors import RiskfixkError
 from riskfixk.forecasting import Options, Period, assets_of, forecast_panel, read_panel, realized
-from riskfixk.nightly.history import History, calendar_days, stacked
-from riskfixk.nightly.record import BOOK
+from riskfixk.nightly.history import History, stacked
+from riskfixk.nightly.ledger import in_force
+from riskfixk.nightly.record import EACH, Record
 from riskfixk.nightly.request import Request
 
 
 class Subject(ABC):
-    """Tonight's data for one or more named series of forecasts."""
+    """Tonight's data for one or more named series of forecasts. Dates are of the history's type."""
 
-    moves: pd.DataFrame  # the daily changes that outcomes are made of, dated as the history is
-    calendars: dict[str, Ints]  # for each series, the rows of the moves that are its days
+    index: "pd.Index[Any]"  # up to tonight
+    calendars: dict[str, Ints]  # for each series, the rows of the index that are its days
+    moves: pd.DataFrame  # by date and factor: the changes that outcomes are made of
+    shows_moves = False  # whether a day's outcome is a factor's move itself
+    in_tonights_unit = False  # whether the moves are scaled by amounts that may have changed
+    has_quantities = False  # so that outcomes depend on the level of prices too
     first_row = 0  # before which there is nothing to forecast
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, past: History | None, options: Options) -> None:
+        self.history, self.options = past, options
         self.skipped: dict[str, str] = {}  # series that cannot be used, and why
         self.warnings: list[str] = []
         self.other_data: list[pd.DataFrame] = []  # what else the forecasts depend on
 
+    @property
+    def usable(self) -> list[str]:
+        return [name for name in self.calendars if name not in self.skipped]
+
+    @property
+    def in_use(self) -> list[str]:
+        """The factors that tonight's forecasts rest on."""
+        held = self.factors_at(self.index[-1])
+        return list(self.moves.columns) if held is None else held
+
+    @cached_property
+    def present(self) -> "pd.Index[str]":
+        """The factors that tonight's data have at all."""
+        return self.moves.columns[self.moves.notna().any()]
+
     @abstractmethod
-    def past(self, names: list[str], start: object, end: object, options: Options) -> pd.DataFrame:
+    def past(self, names: list[str], start: Any, end: Any, options: Options) -> pd.DataFrame:
         """Forecast the days from ``start`` to ``end``."""
 
     @abstractmethod
@@ -39,19 +60,52 @@ class Subject(ABC):
         """Forecast the day after the last of each series."""
 
     @abstractmethod
-    def outcomes(self, name: str, days: Ints, closes: Any) -> Floats:
+    def outcomes(self, name: str, days: Ints, closes: "pd.Index[Any]") -> Floats:
         """Return what followed the forecasts made at these closes, for these of its days."""
 
-    def positions(self, closes: "pd.Index[Any]") -> pd.DataFrame:
-        """Return the positions for the record, once forecasts have been made at these closes."""
+    def end_of(self, name: str, close: Any, day: Any) -> Any:
+        """Return the last day that a forecast's outcome covers."""
+        days = self.index[self.calendars[name]]
+        return days[min(days.searchsorted(day) + self.options.horizon, len(days)) - 1]
+
+    def series_of(self, factors: "pd.Series[str]") -> Any:
+        """Return the series whose outcomes these factors move."""
+        return factors
+
+    def factors_at(self, close: Any) -> list[str] | None:
+        """Return the factors that were held together at a close, if that is known."""
+        return None
+
+    def is_on_record(self, closes: "pd.Index[Any]") -> Bools:
+        """Tell where the record and tonight's data are enough to work out an outcome again."""
+        return np.ones(len(closes), dtype=bool)
+
+    def add_days(self, came: pd.DataFrame) -> None:  # noqa: B027
+        """Take note of each ``factor`` and ``day`` whose price was not there before."""
+
+    def has_news(self) -> bool:
+        """Tell whether there is something to record, even if no forecast or outcome is new."""
+        return False
+
+    def check_limits(self, request: Request, now: History) -> pd.DataFrame:
+        """Return tonight's use of each limit."""
         return pd.DataFrame()
+
+    def to_record(self, record: Record, now: History, is_settled: bool) -> Record:
+        """Add what later nights will need. ``is_settled`` if no restatement is pending."""
+        return record
+
+    def dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if self.history is None else table.set_axis(self.history.aligned(table.index))
 
 
 class Assets(Subject):
     """Each column of the returns, on its own."""
 
+    shows_moves = True
+
     def __init__(self, past: History | None, request: Request, options: Options) -> None:
-        super().__init__(options)
+        super().__init__(past, options)
         panel = read_panel(request.returns, options, request.covariates)
         if past is not None:
             panel = replace(panel, names=_named_as_before(past, panel.names))
@@ -59,13 +113,13 @@ class Assets(Subject):
         self._panel, self._tomorrow = panel, Period(None, panel.index[days - 1], tomorrow=True)
         assets, refused = assets_of(panel, options, self._tomorrow)
         self._assets = {asset.name: asset for asset in assets}
-        self.moves = _dated_like(past, panel.frame.iloc[:days])
-        self.calendars = {asset.name: asset.rows for asset in assets}
+        self.moves = self.dated(panel.frame.iloc[:days])
+        self.index, self.calendars = self.moves.index, {asset.name: asset.rows for asset in assets}
         self.skipped = {name: error.message for name, error in refused.items()}
         self.warnings = list(panel.warnings)
         self.other_data = [pd.DataFrame(values.T) for values in panel.covariates.values()]
 
-    def past(self, names: list[str], start: object, end: object, options: Options) -> pd.DataFrame:
+    def past(self, names: list[str], start: Any, end: Any, options: Options) -> pd.DataFrame:
         return self._forecast(names, Period(start, end, tomorrow=False), options)
 
     def tomorrow(self, names: list[str]) -> pd.DataFrame:
@@ -76,7 +130,9 @@ class Assets(Subject):
         self.warnings += warnings
         return table
 
-    def outcomes(self, name: str, days: Ints, closes: Any) -> Floats:
+    def outcomes(self, name: str, days: Ints, closes: "pd.Index[Any]") -> Floats:
+        if name not in self._assets:
+            return np.zeros(len(days))  # all that a portfolio held has gone from the data
         asset, span = self._assets[name], range(days.min(), days.max() + 1)
         is_short = self.options.side == "short"
         results = realized(asset.returns, span, self.options.horizon, asset.kind, is_short)
@@ -96,106 +152,85 @@ def _named_as_before(past: History, names: Any) -> Any:
     )
 
 
-def _dated_like(past: History | None, moves: pd.DataFrame) -> pd.DataFrame:
-    return moves if past is None else moves.set_axis(past.aligned(moves.index))
-
-
-class Book(Subject):
-    """One series, whose forecasts are each judged by the positions that they were made for."""
+class Portfolio(Assets):
+    """Assets in money, or joined by weights. A forecast keeps the amounts of its own night."""
 
     def __init__(self, past: History | None, request: Request, options: Options) -> None:
-        super().__init__(options)
-        assert request.held is not None
-        held = {
-            **request.held,
-            **({"covariates": request.covariates} if request.covariates else {}),
-        }
-        fund = Fund.of(request.returns, kind=options.kind, **held)
-        if not isinstance(fund.index, pd.DatetimeIndex):
-            raise RiskfixkError("A book's history needs dated returns: give the returns dates.")
-        self._fund, self._index = fund, fund.index[: request.days_in(fund.index)]
-        self._is_new = past is None
-        self._held = pd.DataFrame() if past is None else past.record.positions
-        if len(fund.dates):
-            self.first_row = int(calendar_days(self._index).searchsorted(fund.dates[0], "right"))
+        returns, weights = request.returns, request.weights
+        joined = returns if weights is None else portfolio(returns, weights)
+        super().__init__(past, replace(request, returns=joined * (request.value or 1.0)), options)
+        self.held = pd.DataFrame() if past is None else past.record.positions
+        self._request, self._names = request, self.moves.columns
+        self._returns = self.dated(pd.DataFrame(returns)).loc[: self.index[-1]]
+        if weights is None:
+            self._returns = self._returns.set_axis(self._names, axis=1)
+        tonight = pd.DataFrame((weights or {EACH: 1.0}).items(), columns=["asset", "weight"])
+        tonight["value"] = tonight["weight"] * (request.value or np.nan)
+        # Nights that were missed take tonight's amounts.
+        closes = self.index if past is None else self.index[self.index > past.closes[-1]]
+        last = in_force(self.held, closes[:1]).reindex(columns=tonight.columns)
+        # A history that has not kept its amounts cannot tell other ones from a restatement. It
+        # starts to keep them on the first night without either.
+        self.in_tonights_unit = self.shows_moves = past is not None and self.held.empty
+        if len(closes) and not last.reset_index(drop=True).equals(tonight):
+            self.held = stacked([self.held, tonight.assign(date=closes[0])])
+        if not self.shows_moves:
+            self.moves = self._watched()
 
-        tonight = fund.held_at(self._index[-1:])
-        new = self._index[:0]
-        if past is not None:
-            new = self._index[past.aligned(self._index) > past.closes[-1]]
-        in_play = stacked([_in_force(self._held, self._index[-1:]), tonight])
-        changes = fund.holding(in_play).changes().iloc[: len(self._index)]
-        days = np.flatnonzero(changes.notna().any(axis=1) | changes.columns.empty)
-        self.moves, self.calendars = _dated_like(past, changes), {BOOK: days}
-        closes = self._index[days]
-        if past is None or closes[-1] in new:
-            missed = self._on_missed_nights(closes[:-1].intersection(new))
-            tonight = tonight.assign(date=calendar_days(closes[-1:])[0])
-            self._held = stacked([self._held, missed, tonight])
-        self.other_data = [tonight]
-
-    def _on_missed_nights(self, closes: "pd.Index[Any]") -> pd.DataFrame:
-        """Return the positions as they are given, if they are known to be those of these nights."""
-        fund, last = self._fund, _in_force(self._held, closes[:1])
-        if last.empty:
-            return fund.held_at(closes)
-        if len(fund.dates):
-            are_known = fund.dates[0] <= calendar_days(closes)[0]
-        else:
-            are_known = are_same(last, fund.held_at(last["date"][:1]))
-        if are_known:
-            return fund.held_at(closes)
-        self.warnings.append(
-            f"The positions on {counted(len(closes), 'missed night')} are not known, so those of "
-            f"{date_label(last['date'].iloc[0])} were used until tonight."
+    def _watched(self) -> pd.DataFrame:
+        is_each = self._request.weights is None
+        return self._returns.reindex(
+            columns=self._names if is_each else self.held["asset"].unique()
         )
-        return last.head(0)
 
-    def _holding(self, closes: "pd.Index[Any]") -> Fund:
-        """Return the book as it was held: as recorded, and before the record as it is given."""
-        unrecorded = closes[calendar_days(closes) < self._held["date"].min()]
-        table = stacked([self._fund.held_at(unrecorded), _in_force(self._held, closes)])
-        if "quantity" in table and not self._fund.data.has_past_prices:
-            # Tonight's data cannot say what the quantities were worth, but the record can.
-            table = table.drop(columns="quantity").assign(value=table["position"])
-        return self._fund.holding(table)
+    def _as_held(self, close: Any) -> Assets | None:
+        """Return the series with the amounts of a close, unless those are tonight's or unknown."""
+        rows = in_force(self.held, pd.Index([close]))
+        if rows.empty or self.shows_moves:
+            return None
+        amounts = rows["value"].fillna(rows["weight"]).to_numpy()
+        if self._request.weights is None:
+            series = self.moves * amounts[0]
+        else:  # a move on a day when none of tonight's assets trades belongs to the next
+            daily = self.moves.loc[self.index[0] :, list(rows["asset"])].fillna(0) @ amounts
+            days = self.index[self.index.searchsorted(daily.index)]
+            series = pd.DataFrame({self._names[0]: daily.groupby(days).sum()})
+        return Assets(None, replace(self._request, returns=series), self.options)
 
-    def past(self, names: list[str], start: object, end: object, options: Options) -> pd.DataFrame:
-        first, stop = Period(start, end, tomorrow=False).rows_of(self._index)
-        fund = self._fund if self._is_new else self._holding(self._index[first - 1 : stop - 1])
-        return fund.rolling(options, start, end)
+    def past(self, names: list[str], start: Any, end: Any, options: Options) -> pd.DataFrame:
+        close = self.index[max(self.index.searchsorted(start) - 1, 0)]
+        is_old = self.history is not None and close <= self.history.closes[-1]
+        return Assets.past((is_old and self._as_held(close)) or self, names, start, end, options)
 
-    def tomorrow(self, names: list[str]) -> pd.DataFrame:
-        table = self._fund.forecast(self.options, self._index[-1])
-        return table.assign(as_of=self._index[self.calendars[BOOK][-1]])
+    def outcomes(self, name: str, days: Ints, closes: "pd.Index[Any]") -> Floats:
+        results = np.empty(len(days))
+        versions = self.held["date"].searchsorted(closes, "right") if len(self.held) else 0 * days
+        for own in pd.Series(days).groupby(versions).indices.values():
+            as_held = self._as_held(closes[own[0]]) or self
+            results[own] = Assets.outcomes(as_held, name, days[own], closes[own])
+        return results
 
-    def outcomes(self, name: str, days: Ints, closes: Any) -> Floats:
-        closes = pd.DatetimeIndex(closes).astype(self._index.dtype)
-        distinct = closes.unique()
-        found = self._holding(distinct).outcomes(distinct, self.options.horizon)
-        return found.groupby("as_of")["pnl"].sum(min_count=1).reindex(closes).to_numpy()
+    def series_of(self, factors: "pd.Series[str]") -> Any:
+        return factors if self._request.weights is None else self._names[0]
 
-    def positions(self, closes: "pd.Index[Any]") -> pd.DataFrame:
-        if not self._is_new or len(closes) == 1:
-            return self._held
-        # Of the days that a first run computes, only those on which the positions changed are kept.
-        in_force = self._fund.dates.searchsorted(calendar_days(closes[1:]), "left")
-        changed = closes[:-1][~pd.Index(in_force).duplicated()]
-        return stacked([self._fund.held_at(changed), self._held])
+    def factors_at(self, close: Any) -> list[str] | None:
+        rows = in_force(self.held, pd.Index([close]))
+        if rows.empty or self.shows_moves or self._request.weights is None:
+            return None
+        return list(rows.loc[rows["weight"] != 0, "asset"])
 
+    def is_on_record(self, closes: "pd.Index[Any]") -> Bools:
+        if self.shows_moves:
+            return super().is_on_record(closes)
+        present = {*self.present}
+        are_present = [present.issuperset(self.factors_at(close) or ()) for close in closes]
+        return np.asarray((closes >= self.held["date"].iloc[0]) & np.array(are_present, dtype=bool))
 
-def _in_force(held: pd.DataFrame, closes: "pd.Index[Any]") -> pd.DataFrame:
-    """Return the rows of the latest date up to each of these closes."""
-    if held.empty:
-        return held
-    dates = pd.DatetimeIndex(held["date"].unique())
-    places = dates.searchsorted(calendar_days(closes), "right") - 1
-    return held[held["date"].isin(dates[places[places >= 0]])]
-
-
-def are_same(then: pd.DataFrame, now: pd.DataFrame) -> bool:
-    """Tell whether two tables hold the same amounts of the same assets."""
-    by_quantity = all("quantity" in rows and rows["quantity"].notna().all() for rows in (then, now))
-    column = "quantity" if by_quantity else "position"
-    before, after = (rows.groupby("asset")[column].sum() for rows in (then, now))
-    return before.index.equals(after.index) and bool(np.allclose(before, after, rtol=1e-9, atol=0))
+    def to_record(self, record: Record, now: History, is_settled: bool) -> Record:
+        if not self.shows_moves:
+            return replace(record, positions=self.held)
+        if not is_settled or self.held.empty:
+            return record
+        returns = self._watched().tail(self.options.needed).rename_axis(index="date")
+        kept = returns.melt(var_name="asset", value_name="return", ignore_index=False).dropna()
+        return replace(record, positions=self.held, returns=kept.reset_index())

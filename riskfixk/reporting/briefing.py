@@ -6,37 +6,59 @@ from dataclasses import replace
 import pandas as pd
 
 from riskfixk._text import counted, listed
+from riskfixk.books.limits import WITHIN
 from riskfixk.nightly.briefing import Briefing
 from riskfixk.nightly.night import Night
 from riskfixk.reporting import formats
+from riskfixk.reporting.book_tables import at_level
 from riskfixk.reporting.forecast import model_sentence
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target, leading
-from riskfixk.reporting.parts import Finding, Part, Table, filled, key, keys, numbers, words
-from riskfixk.reporting.regulation import light_table, lights
+from riskfixk.reporting.parts import Finding, Part, Table, filled, grades, key, keys, numbers, words
+from riskfixk.reporting.regulation import fund_count, light_table, lights
 from riskfixk.reporting.scorecard import ZONES
 from riskfixk.schema import reasons_in
 from riskfixk.validation import Backtest
+from riskfixk.validation.basel import BASEL_LEVEL
 
 _MOST_ROWS = 10
+_CAUSES = {"holdings": "Trades", "market": "Prices and time", "history": "Volatility and history"}
 
 
 def parts(night: Night, briefing: Briefing, unit: Unit) -> Iterator[Part]:
     """Give the news first, and the tables behind it after."""
+    settings, limits = night.history.settings, briefing.limits
+    rules = set(night.history.record.limits.get("rule", pd.Series()).dropna()) - {""}
+    unit = Unit(f"in {settings.currency}") if settings.currency else unit
     news = [
         _run_sentence(night),
-        *_asset_sentences(night),
+        *_asset_sentences(night, briefing),
+        *(f"In doubt: {doubt}." for doubt in night.attention.doubts),
         _exceptions_sentence(night, briefing.exceptions),
-        _light_sentence(briefing.year),
     ]
     yield from (Finding(sentence.removesuffix(".")) for sentence in news if sentence)
+    yield from _limits_in_trouble(limits)
+    if rules and briefing.year is not None:  # a fund has no traffic light
+        counts = briefing.year.regulatory
+        yield from (
+            fund_count(row, rules)
+            for _, row in leading(counts[counts["level"] == BASEL_LEVEL]).iterrows()
+        )
+    else:
+        yield Finding(_light_sentence(briefing.year).removesuffix("."))
     if len(briefing.exceptions):
-        yield _exceptions_table(briefing.exceptions, unit)
+        yield _exceptions_table(briefing.exceptions, briefing.losses, unit)
+    if len(night.corrections):
+        yield _corrections_table(night.corrections, unit)
     if len(briefing.latest):
         yield _changes_table(briefing.latest, unit)
-    if briefing.year is not None:
+    if len(briefing.change):
+        yield _why_table(briefing.change, unit)
+    if len(limits):
+        yield _limits_table(limits, unit)
+    if briefing.year is not None and not rules:
         yield from _light_tables(briefing.year)
-    yield f"Amounts are {unit.words}. {model_sentence(night.history.settings)}"
+    yield f"Amounts are {unit.words}. {model_sentence(settings)}"
 
 
 def _run_sentence(night: Night) -> str:
@@ -50,19 +72,21 @@ def _run_sentence(night: Night) -> str:
         sentence += f", {run.afterwards:,} computed afterwards for past days"
     if run.outcomes:
         sentence += f", {counted(run.outcomes, 'outcome')} recorded"
+    if run.withdrawn:
+        sentence += f", {counted(run.withdrawn, 'forecast')} withdrawn"
     return sentence + "."
 
 
-def _asset_sentences(night: Night) -> list[str]:
+def _asset_sentences(night: Night, briefing: Briefing) -> list[str]:
     attention, restated = night.attention, night.restated
     lists = {
         "New": attention.new,
-        "Skipped": list(attention.skipped),
-        "No return on the latest day": attention.behind,
+        "New positions": briefing.opened,
+        "Closed positions": briefing.closed,
         "Dormant, and left out below": attention.dormant,
         "Restated days": [formats.day(day) for day in restated["date"].unique()[::-1]],
     }
-    return [f"{label}: {listed(names)}." for label, names in lists.items() if names]
+    return [f"{label}: {listed(names, _MOST_ROWS)}." for label, names in lists.items() if names]
 
 
 def _exceptions_sentence(night: Night, exceptions: pd.DataFrame) -> str:
@@ -86,7 +110,7 @@ def _light_sentence(year: Backtest | None) -> str:
     return f"Traffic lights: {listed(f'{zones[z]:,} {z}' for z in ZONES if z in zones)}."
 
 
-def _exceptions_table(exceptions: pd.DataFrame, unit: Unit) -> Table:
+def _exceptions_table(exceptions: pd.DataFrame, losses: pd.DataFrame, unit: Unit) -> Table:
     rows = pd.concat(by_target(exceptions)).head(_MOST_ROWS)
     show = unit.format_for(rows["VaR"])
     columns = [
@@ -97,7 +121,47 @@ def _exceptions_table(exceptions: pd.DataFrame, unit: Unit) -> Table:
         numbers("VaR", rows["VaR"], show),
         numbers("ES", rows["ES"], show),
     ]
-    return Table("New exceptions", columns, _more(len(exceptions)))
+    notes = [
+        f"The largest losses on {formats.day(day)}: "
+        + listed(f"{name} {show(-pnl)}" for name, pnl in own[["asset", "pnl"]].to_numpy())
+        + "."
+        for day, own in losses[losses["date"].isin(rows["date"])].groupby("date")
+    ]
+    return Table("New exceptions", columns, [*notes, *_more(len(exceptions))])
+
+
+def _corrections_table(corrections: pd.DataFrame, unit: Unit) -> Table:
+    rows = corrections.sort_values("date", ascending=False, kind="stable").head(_MOST_ROWS)
+    show = unit.format_for(pd.concat([rows["before"], rows["now"]]).abs())
+    columns = [
+        key("Date", rows["date"], formats.day),
+        key("Asset", rows["asset"]),
+        numbers("Before", rows["before"], show),
+        numbers("Now", rows["now"], show),
+        words("Reason", rows["reason"]),
+    ]
+    return Table("Corrected outcomes", columns, _more(len(corrections)))
+
+
+def _limits_in_trouble(limits: pd.DataFrame) -> Iterator[Finding]:
+    for _, row in limits[limits["result"] != WITHIN].iterrows():
+        used = "" if pd.isna(row["usage"]) else f"{row['usage']:.0%} of it is used."
+        days = row["days_in_breach"]
+        since = f" It has been breached for {counted(days, 'night')} in a row." * (days > 1)
+        yield Finding(f"The limit {row['limit']}", used + since, grade=row["result"])
+
+
+def _limits_table(limits: pd.DataFrame, unit: Unit) -> Table:
+    show = unit.format_for(limits["allowed"])
+    columns = [
+        key("Limit", limits["limit"]),
+        numbers("Risk", limits["risk"], show),
+        numbers("Allowed", limits["allowed"], show),
+        numbers("Used", limits["usage"], formats.share),
+        grades("Result", limits["result"]),
+        numbers("Days in breach", limits["days_in_breach"]),
+    ]
+    return Table("Limits", columns)
 
 
 def _changes_table(latest: pd.DataFrame, unit: Unit) -> Table:
@@ -118,6 +182,16 @@ def _changes_table(latest: pd.DataFrame, unit: Unit) -> Table:
     if len(main) > 1:
         title += ", the largest changes first"
     return Table(title, columns, _more(len(main)))
+
+
+def _why_table(change: pd.DataFrame, unit: Unit) -> Table:
+    rows = at_level(change)
+    show = unit.format_for(rows["VaR_before"].abs() + rows["VaR"].abs().sum())
+    columns = [key("Cause", [*rows["cause"].map(_CAUSES), "Together"])]
+    columns += [numbers(name, [*rows[name], rows[name].sum()], show) for name in ("VaR", "ES")]
+    return Table(
+        f"Why the risk moved since {formats.day(rows['since'].iloc[0])}", columns, total=True
+    )
 
 
 def _signed_percent(share: float) -> str:

@@ -64,15 +64,49 @@ def test_days_before_the_first_forecast_are_checked_too(returns, quick):
     warned(history, returns, f'{returns.index[100]:%Y-%m-%d} ("A")')
 
 
-@pytest.mark.parametrize("comes", [True, False])
-def test_a_day_that_comes_or_goes_is_a_restatement(returns, quick, comes):
-    without = returns.drop(pd.Timestamp("2024-01-10"))
-    before, now = (without, returns) if comes else (returns, without)
-    history = rk.update(None, before[:"2024-01-26"], **quick)
+@pytest.mark.usefixtures("any_warnings")
+def test_a_day_that_came_gets_its_own_move_and_its_forecast(returns, quick):
+    returns.loc["2024-01-10"] = -0.09
+    prices = (1 + returns).cumprod()
+    history = rk.update(None, rk.to_returns(prices.drop("2024-01-10"))[:"2024-01-26"], **quick)
+    now = rk.to_returns(prices)
     later = warned(history, now[:"2024-01-30"], '2024-01-10 ("A", "B" and "C")', restate=True)
-    known = history["date"].notna()
-    pd.testing.assert_frame_equal(first_run(later)[known], history[known])
-    rk.update(later, now)
+    pd.testing.assert_frame_equal(first_run(later)[FORECAST], history[FORECAST], check_exact=True)
+    days = ["as_of", "date", "realized"]
+    pd.testing.assert_frame_equal(
+        later[days].dropna(ignore_index=True), rk.rolling(now[:"2024-01-30"], **quick)[days]
+    )
+
+
+@pytest.mark.usefixtures("any_warnings")
+def test_a_day_that_went_has_no_outcome_until_it_is_back(returns, quick):
+    true = (1 + returns).cumprod().drop("2024-01-10")
+    invented = pd.concat([true, 0.9 * true["2024-01-09":"2024-01-09"].shift(freq="D")]).sort_index()
+    invented, true = (prices.pct_change()[1:] for prices in (invented, true))
+    history = rk.update(None, invented[:"2024-01-26"], **quick)
+    later = warned(history, true[:"2024-01-29"], "were accepted", restate=True)
+    pd.testing.assert_frame_equal(first_run(later)[FORECAST], history[FORECAST], check_exact=True)
+    days = ["date", "asset", "realized"]
+    tested = rk.backtest(later).forecasts[days].drop_duplicates().sort_values(days)
+    expected = rk.rolling(true[:"2024-01-29"], 0.99, **quick)[days].sort_values(days)
+    np.testing.assert_allclose(tested["realized"], expected["realized"])
+    back = warned(later, invented[:"2024-01-30"], "were accepted", restate=True)
+    assert "no trading" not in set(back["outcome_status"])
+    assert back["realized"].min() == history["realized"].min()
+
+
+@pytest.mark.parametrize("price", [8, 300])
+def test_rounding_to_cents_after_a_dividend_is_none_but_a_wrong_price_is(returns, quick, price):
+    prices = price * (1 + returns).cumprod()
+    history = rk.update(None, rk.to_returns(prices[:280].round(2)), **quick)
+    adjusted = (0.9937 * prices).round(2)
+    rk.update(history, rk.to_returns(adjusted))
+    adjusted.loc["2024-01-10", "B"] += 0.08
+    warned(history, rk.to_returns(adjusted), '2 days: 2024-01-11 ("B") and 2024-01-10 ("B").')
+
+
+def test_a_small_change_of_every_return_is_not_rounding(history, returns):
+    warned(history, returns.assign(B=1.03 * returns["B"]), "Past returns have been restated")
 
 
 def test_decimals_from_a_database_are_checked_too(history, returns):

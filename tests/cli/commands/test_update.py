@@ -118,6 +118,67 @@ def test_a_book_is_judged_by_last_nights_positions(night, returns):
 
 
 @pytest.mark.parametrize(
+    ("before", "tonight", "amounts"),
+    [
+        (["--value", "1000"], ["--value", "1200"], [0, 1000]),
+        (["--weights", "AAA=0.9,BBB=0.1"], ["--weights", "AAA=-1"], [0.9, 0.1]),
+        (["--weights", "BBB=1", "--value", "50"], ["--weights", "AAA=1", "--value", "9"], [0, 50]),
+    ],
+)
+def test_another_value_or_other_weights_leave_earlier_outcomes_alone(
+    night, returns, before, tonight, amounts
+):
+    night(returns[:290], *QUICK, *before)
+    returns.iloc[290] = -0.05, -0.08
+    code, _, err = night(returns[:291], *tonight, "--strict")
+    assert (code, "restated" in err) == (0, False)
+    returns.iloc[285, 1] += 0.01
+    assert night(returns[:292], *tonight, "--restate", "--strict")[0] == 0
+    rows = rk.read_forecasts("history.parquet")[-8:-2]
+    np.testing.assert_allclose(rows["realized"], returns[285:291] @ amounts)
+    assert 0 <= rows["tail_probability"].iloc[-1] < 0.01
+
+
+def test_a_backtest_starts_to_keep_its_value_once_that_is_confirmed(night, returns):
+    night(returns[:290], *QUICK, history="other.parquet")
+    saving = ["--save-forecasts", "history.parquet", "--simulations", "99"]
+    main(["backtest", "prices.csv", *QUICK, "--value", "1000", *saving])
+    codes = [
+        night(returns[:days], "--value", value)[0]
+        for days, value in [(291, "1100"), (291, "1000"), (292, "1100")]
+    ]
+    assert codes == [2, 0, 0]
+    last = rk.read_forecasts("history.parquet")["realized"].iloc[-2]
+    assert last == pytest.approx(1000 * returns["BBB"].iloc[291])
+
+
+def test_strict_fails_until_a_missing_price_comes_or_its_market_is_said_to_be_closed(
+    night, returns, tmp_path
+):
+    held = ["--positions", "AAA=1000,BBB=500", "--strict"]
+    assert night(returns[:290], *QUICK, *held)[0] == 0
+    returns.iloc[290, 0] = np.nan
+    code, out, err = night(returns[:291], *held)
+    assert (code, "--closed 2024-02-12" in err) == (1, True)
+    assert 'In doubt: the outcome of 2024-02-12 is provisional, without a price for "AAA"' in out
+    assert night(returns[:292], *held)[0] == 1
+    (tmp_path / "holidays.csv").write_text("Ticker;Holiday\nAAA;12.02.2024\nAAA;25.12.2024\n")
+    assert night(returns[:293], *held, "--closed", "holidays.csv")[0] == 0
+
+
+def test_strict_fails_on_old_holdings(night, returns, tmp_path):
+    (tmp_path / "held.csv").write_text("date,asset,value\n2024-02-09,AAA,1000\n")
+    held = ["--positions", "held.csv", "--strict"]
+    assert night(returns[:290], *QUICK, *held)[0] == 0
+    code, _, err = night(returns[:291], *held)
+    assert (code, err.splitlines()[-1]) == (
+        1,
+        "--strict: the positions are still those of 2024-02-09.",
+    )
+    assert night(returns[:292], *held, "--closed", "2024-02-12", "2024-02-13")[0] == 0
+
+
+@pytest.mark.parametrize(
     ("history", "words", "message"),
     [
         ("history.parquet", ["--window", "260"], "has --window 250"),
