@@ -9,12 +9,22 @@ import numpy as np
 import pandas as pd
 
 from riskfixk import schema
-from riskfixk._checks import check_amount
+from riskfixk._checks import check_amount, check_choice
 from riskfixk._messages import option
 from riskfixk._text import date_label
-from riskfixk.books.contributions import split, trade_table
+from riskfixk.books.benchmark import against
+from riskfixk.books.contributions import (
+    by_asset,
+    side_by_side,
+    split,
+    summed,
+    totals_of,
+    trade_table,
+)
 from riskfixk.books.dated import past_forecasts
+from riskfixk.books.explaining import Source
 from riskfixk.books.fund import Fund
+from riskfixk.books.hedges import hedge_table, read_candidates
 from riskfixk.books.holding import Positions, Valued
 from riskfixk.books.limits import (
     check_groups_held,
@@ -26,12 +36,15 @@ from riskfixk.books.limits import (
 )
 from riskfixk.books.positions import Holdings, read_positions
 from riskfixk.books.result import Book
+from riskfixk.books.reverse import read_losses
+from riskfixk.books.shocks import PREDICTED, STILL, shocked
 from riskfixk.books.snapshot import Snapshot
-from riskfixk.books.stress import stress_table
+from riskfixk.books.stress import StressTests, doubt_calm_history, read_period, stress, with_trade
 from riskfixk.books.total import BLEND, JOINED, BookModel
 from riskfixk.errors import RiskfixkError, recording, warn
 from riskfixk.forecasting import Options, split_covariates
 from riskfixk.scenarios.episodes import check_covered, read_episodes
+from riskfixk.scenarios.shocks import read_shocks
 
 _MOST_NET, _MOST_GROSS, _LEAST_GROSS = 2.5, 5.0, 0.01  # of a book, as multiples of its net assets
 _BACKTEST_DAYS = 1000  # four years: ten exceptions are expected at 99%
@@ -58,6 +71,12 @@ def book(
     scenarios: str | None = None,
     proxy_rule: str | None = None,
     warn_at: float | str | None = None,
+    shocks: object = None,
+    others: str = STILL,
+    reverse: str | float | Iterable[str | float] | None = None,
+    stress_period: object = None,
+    hedges: object = None,
+    since: object = None,
     **options: Any,
 ) -> Book:
     """Measure a book's VaR and ES, split them among its positions, stress it and check limits.
@@ -100,8 +119,10 @@ def book(
         "ucits" or "sec-18f-4", which are relative if there is a ``reference`` unless they end in
         "-absolute". Or a limit on VaR at the main level: an amount, a share of ``nav`` such as
         "5%", or a multiple of the reference's such as "2x". "ES@97.5%=5%" names another measure.
+        "sector=Banks:1%" is a limit on that group held alone, and "sector:1%" on each sector.
     reference : str or mapping, optional
-        The asset, or the weights, of the portfolio for relative limits. It is scaled to ``nav``.
+        The benchmark, for relative limits and the active risk: an asset, or weights. It is scaled
+        to ``nav``. What the weights leave of 1 is cash.
     kind : {"returns", "percent", "log", "log-percent", "pnl"}, optional
         What ``returns`` holds. With "pnl" it is P&L for each unit held, and positions are units.
     end : date, optional
@@ -114,6 +135,22 @@ def book(
     proxy_rule : {"beta", "returns"}, optional
         "beta" scales a proxy's returns and adds the asset's own residuals, and is the default with
         a `Market`. "returns" takes them as they are.
+    warn_at : float or str, optional
+        The share of a limit, such as "80%", from which its result is "warning".
+    shocks : mapping, DataFrame or path, optional
+        Scenarios such as ``{"Crash": {"prices": "-20%", "curve:USD": "+100bp"}}``, or a table of
+        ``scenario``, ``target`` and ``change``. Other targets are an asset, "sector=Banks",
+        "fx:USD", "curve:USD:10", "implied" and "implied:NAME". The narrower target wins.
+    others : {"still", "predicted"}
+        Whether the factors that a shock does not name stay, or move as the window predicts.
+    reverse : float, str, or a sequence of them, optional
+        A loss, as an amount or a share of ``nav`` such as "5%", to find the likeliest cause of.
+    stress_period : a first and a last day, optional
+        The approved period for stressed VaR and ES, in place of the worst 12 months.
+    hedges : True, names or DataFrame, optional
+        Find the best trade in each position, in these assets, or in a table's instruments.
+    since : date, optional
+        Tell why the risk has changed since this close. "previous" is the one before the last.
     **options
         Those of `riskfixk.forecast`, such as ``window``, ``confidence`` and ``executor``. The
         defaults of ``volatility`` and ``methods`` are the recommended ones.
@@ -170,59 +207,138 @@ def book(
         chosen = fund.fitting(chosen)
         model, data = fund.model(chosen), fund.data
         nav = check_amount(nav, "nav") if nav is not None else value and float(value)
-        replays = read_episodes(episodes)
+        replays, period = read_episodes(episodes), read_period(stress_period)
+        losses, warning_level = read_losses(reverse, nav), read_warning_level(warn_at)
         bounds = read_limits(limits, chosen, has_nav=bool(nav), has_reference=reference is not None)
+        if check_choice(others, "others", (STILL, PREDICTED)) != STILL and shocks is None:
+            warn(option("others") + " has no effect without " + option("shocks") + ".")
 
         # Everything that can be refused is, before the work begins.
         today, traded, benchmark = fund.snapshot(chosen.needed, end), None, None
         _check_something_held(today.positions)
         _check_size(today, nav)
-        check_covered(replays, today.history)
-        check_rules_apply(bounds, today.outlook(model).window.index)
+        check_covered([*replays, *filter(None, [period])], today.history)
+        window = today.outlook(model).window.index
+        check_rules_apply(bounds, window)
         if trade is not None:
             changes = read_positions(
                 trade, data, value=value, subject="trade", like=today.positions, live=True
             )
             traded = Snapshot.take(today.positions.plus(changes), chosen.needed)
-        if nav is not None and any(limit.basis == "reference" for limit in bounds):
-            benchmark = reference_for(bounds, reference, today, nav, chosen.needed)
         check_groups_held(bounds, traded or today)
-        warning_level = read_warning_level(warn_at)
+        if reference is not None and (size := _size_for_reference(today, nav)):
+            benchmark = reference_for(bounds, reference, today, size, chosen.needed)
+        books = [today, traded] if traded else [today]
+        moved = None if shocks is None else shocked(read_shocks(shocks), others, books, len(window))
+        tests = StressTests(replays, period, moved, losses)
+        candidates = read_candidates(hedges, today.positions)
+        # Copies, so that the result does not keep the history that they have worked out.
+        source = Source(
+            replace(fund, positions=replace(fund.positions)), end, chosen.changed(executor=None)
+        )
+        asked, notes = ({}, []) if since is None else source.changed_since(since, today.history)
 
         # With a limit over several days, the options of the paths may be meant for that alone.
         total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
-        first = model.first_only()
-        parts = split(today, total, first)
-        stress, gaps = stress_table(today, chosen.levels, chosen.horizon, replays)
-        change = trade_table(total, None if traded is None else traded.total(first))
+        first, totals = model.first_only(), totals_of(total)[1]
+        parts, stressed = split(today, total, first), stress(today, tests, first)
+        doubt_calm_history(stressed.table, total, today.history)
+        after = None if traded is None else traded.total(first)
+        if traded is not None and after is not None:
+            stressed = replace(stressed, table=with_trade(stressed.table, traded, tests, first))
+            split_after = by_asset(
+                traded, traded.outlook(first).sharing(parts.outlook), totals_of(after)[1]
+            )
+            asked["trade_contributions"] = side_by_side(summed(parts.contributions), split_after)
+        if candidates is not None:
+            asked["hedges"] = hedge_table(today, candidates, parts.outlook, totals, value)
+        if benchmark is not None:
+            active = against(today, benchmark, parts.outlook, size)
+            asked["active"], asked["active_contributions"] = active
         checks = limits_table(bounds, model, today, benchmark, nav, warning_level, traded)
         horizons = {chosen.horizon, *(each.horizon for each in bounds)} - {1}
         lags = {days: today.lag_factor(first.changed(horizon=days)) for days in sorted(horizons)}
     positions_change = len(fund.dates) > 1
-    # Copies, so that the result does not keep the history that they have worked out.
-    past = replace(fund.positions) if positions_change else today.positions.undated()
+    past = source.fund.positions if positions_change else today.positions.undated()
     frozen = None if positions_change else today.valued
+    notes += _notes_on_method(today, first, lags)
     return Book(
         total=total,
         contributions=parts.contributions,
         groups=parts.groups,
         diversification=parts.diversification,
-        trade=change,
-        stress=stress,
+        trade=trade_table(total, after),
+        stress=stressed.table,
         limits=checks,
         nav=nav,
-        notes=(*today.notes, *parts.notes, *gaps, *_notes_on_method(today, first, lags)),
+        notes=(*today.notes, *parts.notes, *stressed.notes, *notes),
         warnings=tuple(dict.fromkeys(said)),
         positions_change=positions_change,
         _past_forecasts=partial(
             _past_of, past, frozen, model.changed(executor=None), today.history.index
         ),
+        _source=source,
         factors=parts.factors,
         currency=fund.currency,
         scenarios=BLEND if model.blend else JOINED,
         carry=float(today.quantities @ today.valued.marks.carry(chosen.horizon)),
         lag_factor=lags.get(chosen.horizon, 1.0),
+        in_units=data.kind == "pnl",
+        stress_positions=stressed.positions,
+        stress_groups=stressed.groups,
+        moves=stressed.moves,
+        **asked,
     )
+
+
+def explain(yesterday: Book, today: Book, *, by: str = "cause") -> pd.DataFrame:
+    """Tell why VaR and ES differ between two books.
+
+    The causes are the holdings, the market (its levels and date) and the history (the window and
+    its filter). Each gets its effect averaged over every order of updating them, so they add up
+    exactly, and one that did not change gets zero.
+
+    Parameters
+    ----------
+    yesterday, today : Book
+        Of any two dates, with the same currency, levels, horizon and model.
+    by : {"cause", "position"}
+        Which table to return.
+
+    Returns
+    -------
+    DataFrame
+        That of `Book.change`, with a row for each ``level`` and ``cause``, or of `Book.movers`.
+
+    Examples
+    --------
+    >>> import riskfixk as rk
+    >>> returns = rk.datasets.load("sp500")
+    >>> before = rk.book(returns, {"sp500": 1e6}, 0.99, volatility="none", methods="empirical")
+    >>> after = rk.book(returns, {"sp500": 2e6}, 0.99, volatility="none", methods="empirical")
+    >>> rk.books.explain(before, after)[["cause", "VaR"]].round()
+          cause      VaR
+    0  holdings  27112.0
+    1    market      0.0
+    2   history      0.0
+    """
+    by = check_choice(by, "by", ("cause", "position"))
+    if not (isinstance(yesterday, Book) and isinstance(today, Book)):
+        raise RiskfixkError("Two books are needed, as riskfixk.book returns them.")
+    change = yesterday._source.change_to(today._source)
+    return change.causes() if by == "cause" else change.movers()
+
+
+def _size_for_reference(today: Snapshot, nav: float | None) -> float:
+    """Return the net assets or else the book's value, and zero if it has none."""
+    if today.positions.data.kind == "pnl" and not nav:
+        size = 0.0
+    else:
+        size = nav or max(float(today.quantities @ today.valued.marks.values), 0.0)
+    if not nav:
+        used = f"is scaled to the book's value, {size:,.0f}" if size else "has no effect"
+        warn("Without " + option("nav") + f", the reference {used}.")
+    return size
 
 
 def _check_something_held(positions: Positions) -> None:

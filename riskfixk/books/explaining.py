@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskfixk._text import date_label
+from riskfixk._messages import option
+from riskfixk._text import date_label, listed
 from riskfixk._types import Floats
 from riskfixk.books.contributions import by_asset, side_by_side
 from riskfixk.books.fund import Fund
@@ -28,6 +29,7 @@ from riskfixk.market.data import MarketData
 from riskfixk.market.factors import Factor, History, calendar_days
 
 CAUSES = ("holdings", "market", "history")
+PREVIOUS = "previous"
 
 # The share of the six orders in which a cause follows neither, one or both of the others.
 _WEIGHTS = np.array([[1 / 3, 1 / 6], [1 / 6, 1 / 3]])
@@ -123,6 +125,56 @@ class Change:
                 + error.message
             ) from None
         return history.with_betas()
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a book was made from, kept so that it can be compared with another."""
+
+    fund: Fund
+    end: object
+    options: Options
+
+    def change_to(self, later: "Source") -> Change:
+        """Refuse a difference that none of the causes would stand for."""
+        first, second = self._terms(), later._terms()
+        if names := [name for name in first | second if first.get(name) != second.get(name)]:
+            both = f"{first.get(names[0])} and {second.get(names[0])}"
+            raise RiskfixkError(
+                f"The two books cannot be compared, since they differ in {listed(names)} ({both}). "
+                "Make both with the same " + listed(map(option, names)) + "."
+            )
+        return Change.of(self.fund, self.end, later.fund, later.end, later.options)
+
+    def changed_since(
+        self, since: object, history: History | None = None
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Return the tables ``change`` and ``movers``, and a note if the holdings are assumed."""
+        fund, days = self.fund, self.fund.index
+        if isinstance(since, str) and since == PREVIOUS:
+            days = (history or fund.snapshot(self.options.needed, self.end).history).index
+            since = days[-2]
+        if not 0 < fund.data.rows_between(None, since).stop < len(fund.index):
+            raise RiskfixkError(
+                option("since", since) + f" must be a day from {date_label(days[0])} to before "
+                f"the last close, {date_label(days[-1])}."
+            )
+        then, notes = fund, []
+        if len(fund.dates) < 2:
+            then = replace(fund, positions=fund.positions.undated())
+            notes.append(
+                "The positions are of one date, so the change in risk takes them as unchanged. To "
+                "count trades, give the earlier positions too, with a column of dates."
+            )
+        change = Change.of(then, since, fund, self.end, self.options)
+        return {"change": change.causes(), "movers": change.movers()}, notes
+
+    def _terms(self) -> dict[str, Any]:
+        options, data = self.options.first_only(), self.fund.data
+        model = options.settings().options() | {"levels": sorted(options.levels)}
+        scenarios = BLEND if self.fund.model(options).blend else JOINED
+        kind = "pnl" if data.kind == "pnl" else "returns"
+        return model | {"currency": data.currency, "kind": kind, "scenarios": scenarios}
 
 
 def _at(fund: Fund, end: object) -> Fund:

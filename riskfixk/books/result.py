@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from riskfixk import schema
+from riskfixk.books.explaining import PREVIOUS, Source
 from riskfixk.books.limits import HOLDS
+from riskfixk.errors import RiskfixkError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +26,15 @@ TABLES = (
     "stress",
     "limits",
     "factors",
+    "stress_positions",
+    "stress_groups",
+    "moves",
+    "change",
+    "movers",
+    "trade_contributions",
+    "hedges",
+    "active",
+    "active_contributions",
 )
 
 
@@ -54,13 +65,38 @@ class Book:
         the total is below it.
     trade : DataFrame
         For each level: VaR and ES ``_before`` and ``_after`` the trade, and the ``_change``.
+    trade_contributions : DataFrame
+        The same for each asset's contribution, with its position, and the largest change first.
+    hedges : DataFrame
+        For each level and candidate, the ``trade`` that lowers ES most, in the ``unit`` that
+        ``trade=`` takes and as a ``position`` in money, and ES with it. Size a trade by this or by
+        ``trade=``. ``ES_marginal`` only splits today's total, and can have the other sign.
     stress : DataFrame
-        A row for the worst 12 months at each level, with ``VaR``, ``ES``, and the days on which its
-        first and last scenario end. Then one for each episode, with the ``loss`` at its end, the
-        ``deepest_loss`` on the way, the ``worst_day`` and its loss, and the ``worst_position``.
+        Rows of four ``kind``. A "year" for each level has the highest ``VaR`` of any 12 months,
+        whose scenarios end from ``start`` to ``end``, and the highest ``ES``, from ``ES_start`` to
+        ``ES_end``. An "episode" has the ``loss`` at its end, the ``deepest_loss`` on the way, the
+        ``worst_day`` and its loss, and the ``worst_position``. A "shock" says what the ``others``
+        did. "reverse" has the ``distance`` in daily standard deviations, as a predicted shock has,
+        and the ``probability`` of such a loss in a day. A trade adds the figures ``_after`` it.
+    stress_positions, stress_groups : DataFrame
+        Each scenario's ``loss`` by position and by group.
+    moves : DataFrame
+        For shocks and reverse stress, each ``factor``'s ``change`` in its ``unit``, and its
+        ``source``. Those of reverse stress are ordered by their ``share`` of the loss.
     limits : DataFrame
-        A row for each limit: the ``risk``, the most ``allowed``, their ratio ``usage``, and the
-        ``result``, which is "within", "breach" or "unknown".
+        A row for each limit and ``group``: the ``risk``, the most ``allowed``, their ratio
+        ``usage``, and the ``result``: "within", "warning", "breach", or "unknown" if the ``status``
+        puts the figure in doubt. A trade adds the same ``_after`` it.
+    change : DataFrame
+        For each level, the part of the change in VaR and ES ``since`` an earlier close that each
+        ``cause`` made: "holdings", "market" and "history". See `riskfixk.books.explain`.
+    movers : DataFrame
+        Each asset's position and contribution ``_before`` and ``_after``, largest change first.
+    active : DataFrame
+        For each level, VaR and ES of the book less its reference, those of the ``_reference``, and
+        the ``tracking_error`` over a year as a share of net assets.
+    active_contributions : DataFrame
+        Each asset's ``position``, that of the ``reference``, the ``active`` one, and its part.
     factors : DataFrame
         For each level, the part of VaR and ES that comes from each ``factor``: "prices", each
         currency, each curve, "implied", "cross effects" and "carry". They add up to the total.
@@ -73,6 +109,8 @@ class Book:
     lag_factor : float
         By which the figures over several days were multiplied, for markets that close at different
         hours. It is 1 where no lag was found.
+    in_units : bool
+        Whether the data is P&L for each unit held, so that a ``position`` counts units.
     nav : float or None
         The net asset value, if it was given.
     notes : tuple of str
@@ -102,11 +140,22 @@ class Book:
     warnings: tuple[str, ...]
     positions_change: bool
     _past_forecasts: Callable[..., pd.DataFrame]
+    _source: Source
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
     currency: str | None = None
     scenarios: str = "joined"
     carry: float = 0.0
     lag_factor: float = 1.0
+    in_units: bool = False
+    stress_positions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stress_groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    moves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    change: pd.DataFrame = field(default_factory=pd.DataFrame)
+    movers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trade_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hedges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    active: pd.DataFrame = field(default_factory=pd.DataFrame)
+    active_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def settings(self) -> schema.Settings:
@@ -185,7 +234,7 @@ class Book:
         """
         from riskfixk.reporting.book import to_html
 
-        return to_html(self, path, title, backtest)
+        return to_html(with_change(self), path, title, backtest)
 
     def __repr__(self) -> str:
         from riskfixk.reporting.book import text
@@ -196,3 +245,14 @@ class Book:
         from riskfixk.reporting.book import notebook_html
 
         return notebook_html(self)
+
+
+def with_change(book: Book) -> Book:
+    """Add the change since the close before, which a report opens with, unless one is there."""
+    if len(book.change):
+        return book
+    try:
+        tables, notes = book._source.changed_since(PREVIOUS)
+    except RiskfixkError as error:
+        tables, notes = {}, ["The change since the close before is not known. " + error.message]
+    return replace(book, notes=(*book.notes, *notes), **tables)

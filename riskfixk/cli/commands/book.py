@@ -12,17 +12,19 @@ import pandas as pd
 from riskfixk import schema
 from riskfixk.books import Book, book
 from riskfixk.books.limits import BREACH, HOLDS, WARNING, WITHIN
-from riskfixk.books.result import TABLES
+from riskfixk.books.result import TABLES, with_change
+from riskfixk.books.shocks import PREDICTED, STILL
 from riskfixk.cli import flags
 from riskfixk.cli.book_inputs import HeldBook, add_position_flags, read_book, read_holdings
 from riskfixk.cli.commands import CHECK_FAILED, DONE
 from riskfixk.cli.console import Console
 from riskfixk.cli.flags import positive
-from riskfixk.cli.inputs import forecasting_options, warn_of_suspects
+from riskfixk.cli.inputs import announced, forecasting_options, warn_of_suspects
 from riskfixk.cli.output import Output
 from riskfixk.cli.parser import Parser, Unsplit, given, passed_to
 from riskfixk.errors import RiskfixkError
-from riskfixk.files import Reading
+from riskfixk.files import Reading, ReadOptions, load_table
+from riskfixk.files.shocks import load_shocks
 from riskfixk.market.names import match_assets
 from riskfixk.reporting.book import MONEY, limit_sentence, overview, parts, table_parts
 from riskfixk.reporting.context import Context
@@ -32,10 +34,12 @@ EXAMPLES = (
     "prices.csv --positions positions.csv --horizon 10 --report book.html",
     "prices.csv --positions AAA=600000,BBB=-400000 --trade AAA=-100000",
     "prices.csv --positions holdings.csv --currency EUR --fx rates.csv --curve USD=yields.csv",
+    "prices.csv --positions positions.csv --shocks shocks.csv --since previous --hedges all",
     "prices.csv --positions weights.csv --value 5000000 --limits ucits --fail-on breach",
 )
 
 _PLOT_INCHES = (9, 4.5)
+_ALWAYS_GIVEN = ("groups", "trade", "limits", "factors")  # even if empty: programs look for them
 
 
 def add_flags(parser: Parser) -> None:
@@ -46,7 +50,11 @@ def add_flags(parser: Parser) -> None:
     text = "the book's value in money: the positions are then weights"
     add("--value", type=positive, metavar="AMOUNT", help=text)
     add("--trade", **flags.INPUT_FILE, help="proposed changes, in the form of the positions")
+    text = "find the best trade in each: all positions, assets such as A,B, or a file's instruments"
+    add("--hedges", "--hedge", is_input=True, metavar="all|NAMES|FILE", help=text)
     add = parser.group("the positions", passes_to="book")
+    text = "tell why the risk has changed since this close, or since the previous one"
+    add("--since", metavar="DATE|previous", help=text)
     text = "a column of the positions to group by (default: sector, desk and the like)"
     add("--groups", "--group", action=Unsplit, pattern=r"\w[\w ]*", metavar="COLUMN", help=text)
 
@@ -60,6 +68,14 @@ def add_flags(parser: Parser) -> None:
         help="replay 1987, dotcom, 2008, 2011, march-2020, 2022, or your own dates as "
         "[NAME=]FIRST:LAST (default: 2008,march-2020)",
     )
+    text = "the approved period for stressed VaR (default: the worst 12 months)"
+    add("--stress-period", metavar="FIRST:LAST", help=text)
+    text = "a table of scenario, target and change, such as Crash,prices,-20%%"
+    add("--shocks", **flags.INPUT_FILE, help=text)
+    text = "the factors that a shock leaves out stay still (the default), or move as predicted"
+    add("--others", choices=(STILL, PREDICTED), help=text)
+    text = "find the likeliest move that loses this amount, or this share of --nav, as 5%%"
+    add("--reverse", action=Unsplit, pattern=r"[\d.,]+%?", metavar="LOSS", help=text)
     add_limit_flags(parser)
     text = "exit with 1 if a limit is breached or in doubt, before or after --trade; or near it"
     parser.group("limits")("--fail-on", choices=(BREACH, WARNING), help=text)
@@ -113,10 +129,15 @@ def run(args: Namespace, console: Console) -> int:
     arguments = passed_to(args, "book") | held.arguments | limit_arguments(args, console, held)
     if args.trade is not None:
         arguments["trade"] = _portfolio(args.trade, "--trade", held.amounts, args, console, held)
-    if args.episodes:
-        arguments["episodes"] = [item for text in args.episodes for item in _split(text)]
+    if args.hedges is not None:
+        arguments["hedges"] = _candidates(args, console, held)
+    if args.shocks is not None:
+        arguments["shocks"] = _read(load_shocks, args.shocks, args, console)
+    for name in arguments.keys() & {"episodes", "reverse"}:
+        arguments[name] = [item for text in arguments[name] for item in _split(text)]
     with forecasting_options(args, held.position) as options:
         risk = book(held.returns, **options | arguments)
+        risk = risk if args.report is None else with_change(risk)
         console.note(risk.notes)
         _deliver(args, output, risk)
         backtest = partial(risk.backtest, executor=options.get("executor"))
@@ -162,9 +183,23 @@ def _portfolio(
     return found
 
 
+def _candidates(args: Namespace, console: Console, held: HeldBook) -> object:
+    if args.hedges.lower() == "all":
+        return True
+    if match_assets([args.hedges], held.assets) or not os.path.exists(args.hedges):
+        return [name.strip() for name in args.hedges.split(",")]
+    return _read(load_table, args.hedges, args, console)
+
+
+def _read(load: Any, path: str, args: Namespace, console: Console) -> Any:
+    """The flags for the prices' layout do not apply to another file, but their encoding may."""
+    return announced(load(path, ReadOptions(**given(args, "encoding"))), console)
+
+
 def _deliver(args: Namespace, output: Output, risk: Book) -> None:
     chosen = output.check_tables(TABLES)
-    usual = ["contributions"] if output.holds_one_table else TABLES
+    filled = [name for name in TABLES if name in _ALWAYS_GIVEN or len(getattr(risk, name))]
+    usual = ["contributions"] if output.holds_one_table else filled
 
     def shown() -> Iterator[Part]:
         for name in chosen:
