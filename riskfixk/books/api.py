@@ -34,13 +34,14 @@ from riskfixk.books.limits import (
     read_warning_level,
     reference_for,
 )
-from riskfixk.books.positions import Holdings, read_positions
+from riskfixk.books.positions import Holdings
 from riskfixk.books.result import Book
 from riskfixk.books.reverse import read_losses
 from riskfixk.books.shocks import PREDICTED, STILL, shocked
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.stress import StressTests, doubt_calm_history, read_period, stress, with_trade
 from riskfixk.books.total import BLEND, JOINED, BookModel
+from riskfixk.books.trades import read_trade
 from riskfixk.errors import RiskfixkError, recording, warn
 from riskfixk.forecasting import Options, split_covariates
 from riskfixk.scenarios.episodes import check_covered, read_episodes
@@ -221,9 +222,7 @@ def book(
         window = today.outlook(model).window.index
         check_rules_apply(bounds, window)
         if trade is not None:
-            changes = read_positions(
-                trade, data, value=value, subject="trade", like=today.positions, live=True
-            )
+            changes = read_trade(trade, today.positions, value, groups)
             traded = Snapshot.take(today.positions.plus(changes), chosen.needed)
         check_groups_held(bounds, traded or today)
         if reference is not None and (size := _size_for_reference(today, nav)):
@@ -242,7 +241,7 @@ def book(
         total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
         first, totals = model.first_only(), totals_of(total)[1]
         parts, stressed = split(today, total, first), stress(today, tests, first)
-        doubt_calm_history(stressed.table, total, today.history)
+        notes += doubt_calm_history(stressed.table, total, today.history)
         after = None if traded is None else traded.total(first)
         if traded is not None and after is not None:
             stressed = replace(stressed, table=with_trade(stressed.table, traded, tests, first))

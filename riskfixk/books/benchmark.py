@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._messages import option
-from riskfixk._text import listed, quoted
+from riskfixk._text import quoted
 from riskfixk.books.contributions import by_asset, totals_of
 from riskfixk.books.holding import BOOKS_CURRENCY, Positions
 from riskfixk.books.outlook import Outlook
 from riskfixk.books.positions import read_positions
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.total import MEASURES
+from riskfixk.books.trades import in_their_currencies
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import Reading, as_pandas
 from riskfixk.market.names import match_assets
@@ -42,7 +43,7 @@ def read_reference(given: object, fund: Positions, nav: float) -> Positions:
             f"If part of it is cash, add a row named {quoted(_CASH)}."
         )
     rows = rows.assign(value=nav * rows["value"] / net, value_currency=BOOKS_CURRENCY)
-    return Positions.of(_in_their_currencies(rows, fund), held.data)
+    return Positions.of(in_their_currencies(rows, fund, "reference"), held.data)
 
 
 def _typed(given: object, fund: Positions) -> object:
@@ -56,20 +57,6 @@ def _typed(given: object, fund: Positions) -> object:
     if not is_cash.any() or match_assets([_CASH], fund.data.assets):
         return given
     return replace(given, data=given.data.assign(type=np.where(is_cash, _CASH, "share")))
-
-
-def _in_their_currencies(rows: pd.DataFrame, fund: Positions) -> pd.DataFrame:
-    """Give an asset the currency that the fund holds it in, so that its rate counts in both."""
-    terms = fund.contracts.terms
-    if "currency" in rows or set(terms["currency"]) <= {fund.data.currency or ""}:
-        return rows
-    currencies = rows["asset"].map(dict(zip(terms["underlying"], terms["currency"], strict=True)))
-    if len(unknown := rows["asset"][currencies.isna() & rows["asset"].isin(fund.data.assets)]):
-        warn(
-            f"In the reference, the prices of {listed(map(quoted, unknown))} are taken to be in "
-            f"{fund.data.currency}. To say which they are in, give a table with a currency."
-        )
-    return rows.assign(currency=currencies)
 
 
 def check_unleveraged(reference: Snapshot, nav: float, rule: str) -> None:

@@ -34,7 +34,7 @@ PREVIOUS = "previous"
 # The share of the six orders in which a cause follows neither, one or both of the others.
 _WEIGHTS = np.array([[1 / 3, 1 / 6], [1 / 6, 1 / 3]])
 _QUOTED_TERMS = ("fitted_spread", "fitted_volatility_ratio", "volatility")
-_IDENTITY = ("type", "strike", "expiry")  # with the asset, what tells one contract from another
+_IDENTITY = ("asset", "type", "strike", "expiry")  # what tells one contract from another
 
 _Mixture = tuple[int, ...]  # for each cause, 0 for the earlier side and 1 for the later
 
@@ -209,8 +209,9 @@ def _in_market(held: Positions, market: Positions) -> Positions:
     A bond's spread and an option's own volatility come with the holdings, but are the market's.
     """
     rows = held.rows
-    if quoted := list(rows.columns.intersection(market.rows.columns).intersection(_QUOTED_TERMS)):
-        key = ["asset", *rows.columns.intersection(market.rows.columns).intersection(_IDENTITY)]
+    shared = [name for name in rows if name in market.rows]
+    if quoted := [name for name in _QUOTED_TERMS if name in shared]:
+        key = [name for name in _IDENTITY if name in shared]
         theirs = market.rows.drop_duplicates(key, keep=False)[[*key, *quoted]]
         found = rows[key].merge(theirs, how="left", on=key)
         rows = rows.assign(**{name: found[name].fillna(rows[name]) for name in quoted})

@@ -15,8 +15,8 @@ from riskfixk._types import OK, Floats, Ints
 from riskfixk.books.groups import one_or_several
 from riskfixk.books.holding import Positions
 from riskfixk.books.outlook import Outlook
-from riskfixk.books.positions import read_positions
 from riskfixk.books.snapshot import Snapshot
+from riskfixk.books.trades import read_trade
 from riskfixk.files import Reading, as_pandas
 
 NO_RISK, UNBOUNDED = "carries no risk", "no best size"
@@ -40,7 +40,7 @@ def read_candidates(given: object, book: Positions) -> Positions | None:
     elif not isinstance(given, Reading):
         held = book.rows["asset"].iloc[next(book.holdings()).rows]
         given = dict.fromkeys(held if given is True else one_or_several(given), 1.0)
-    found = read_positions(given, book.data, subject="hedges", like=book, live=True).undated()
+    found = read_trade(given, book, subject="hedges")
     amounts = found.rows.filter(["quantity", "value"])
     return replace(found, rows=found.rows.assign(**amounts.mask(amounts.notna(), 1.0)))
 

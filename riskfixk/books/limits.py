@@ -19,7 +19,7 @@ from riskfixk._text import listed, quoted
 from riskfixk._types import Floats, Statuses
 from riskfixk.books.benchmark import check_unleveraged, read_reference
 from riskfixk.books.fund import Fund
-from riskfixk.books.groups import one_or_several
+from riskfixk.books.groups import UNGROUPED, one_or_several
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.total import MEASURES, BookModel
 from riskfixk.errors import RiskfixkError, warn
@@ -161,7 +161,13 @@ def check_groups_held(limits: Sequence[Limit], book: Snapshot) -> None:
     """Refuse a limit on a group that the book lacks, which may be a slip of the pen."""
     for limit in limits:
         if limit.grouping:
-            held = book.positions.labels_under(limit.grouping).unique()
+            labels = book.positions.labels_under(limit.grouping)
+            held, outside = labels.unique(), book.positions.rows["asset"][labels == UNGROUPED]
+            if limit.group and len(outside):
+                warn(
+                    f"No limit on a {labels.name} counts {listed(map(quoted, outside.unique()))}, "
+                    "for want of one. Give it in that column of the positions or the trade."
+                )
             if limit.group and not match_assets([limit.group], held):
                 raise RiskfixkError(
                     f"The limit {quoted(limit.name)} is on a group without positions: choose "

@@ -1,7 +1,7 @@
 """What a book's contracts gain or lose in scenarios. Every figure of a book reads `revalue`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +51,10 @@ class Contracts:
         plain = np.full(len(is_plain), -1)
         plain[is_plain] = uses.indices[uses.indptr[:-1][is_plain]]
         return cls(terms, tuple(factors), rows_of, uses, plain)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what has been worked out: an instrument's functions cannot be pickled."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __len__(self) -> int:
         return len(self.plain)

@@ -109,7 +109,7 @@ def _target(text: str, asset: str | None, book: Snapshot) -> _Target:
     terms, mend = book.valued.marks.contracts.terms, ""
     if position := match_assets([text], terms["asset"]).get(text):
         row = list(terms["asset"]).index(position)
-        used = book.valued.marks.contracts.uses[[row]].indices
+        used = book.valued.marks.contracts.uses[[row]].indices.astype(np.int64)
         mend = f" That position depends on {book.history.named(used, most=3) or 'no factor'}."
     raise RiskfixkError(
         f"The target {quoted(text)} matches no price.{mend} Write prices, a column of the prices, "
@@ -127,7 +127,7 @@ def _of_a_kind(text: str, kind: str, name: str, book: Snapshot) -> _Target:
             raise RiskfixkError(f"The target {quoted(text)} matches nothing here: leave it out.")
         return _Target(_ALL, kind, frozenset(found))
     parts = re.fullmatch(r"(.+?) *: *(\d*\.?\d+) ?y?", name, re.IGNORECASE)
-    name, tenor = (parts[1], float(parts[2])) if parts else (name, None)
+    name, tenor = str(parts[1]) if parts else name, float(parts[2]) if parts else None
     if kind == IMPLIED:
         name = match_assets([name], [*data.implied, *data.assets]).get(name, name)
     if not (found := data.factors_for(kind, name if kind == IMPLIED else name.upper()) or []):

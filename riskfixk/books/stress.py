@@ -40,6 +40,7 @@ COLUMNS = (
 
 _FEWEST_ROWS = 10  # in a year, for a quantile of them
 _LEAST_OF_A_YEAR = 0.96  # of its usual rows: holidays differ
+_FAR_BELOW = 0.75  # of today's VaR: further than the two estimates differ by chance
 _CRISIS = pd.Timestamp("2008-09-15")
 
 
@@ -99,10 +100,10 @@ def stress(today: Snapshot, tests: StressTests, model: BookModel) -> Stress:
     more = ["others", "distance", "probability"] if tests.shocks or tests.losses else []
     table = pd.DataFrame([each.row for each in results if each.row], columns=[*COLUMNS, *more])
 
-    split = [each for each in results if each.gains is not None]
+    split = [(each.row["scenario"], each.gains) for each in results if each.gains is not None]
     rows, groupings = today.positions.rows, today.positions.groupings
-    names = np.array([each.row["scenario"] for each in split], dtype=object)
-    losses = 0.0 - np.array([today.by_row(each.gains) for each in split]).reshape(-1, len(rows))
+    names = np.array([name for name, _ in split], dtype=object)
+    losses = 0.0 - np.array([today.by_row(gains) for _, gains in split]).reshape(-1, len(rows))
     labels = {name: today.positions.labels_under(name) for name in groupings}
     positions = pd.DataFrame(
         {"scenario": names.repeat(len(rows)), "asset": np.tile(rows["asset"], len(split))}
@@ -133,16 +134,22 @@ def with_trade(
     return table.assign(**{f"{name}_after": after[name] for name in ("VaR", "ES", "loss")})
 
 
-def doubt_calm_history(table: pd.DataFrame, total: pd.DataFrame, history: History) -> None:
-    """Warn of a stressed VaR below today's, if the search could not reach the crisis of 2008."""
-    years = table[table["scenario"] == WORST_YEAR]
-    if history.dates is None or not (years["VaR"] < total["VaR"].to_numpy()[: len(years)]).any():
-        return
-    if (first := history.dates[history.first_moves.max(initial=0)]) > _CRISIS:
-        warn(
-            f"Stressed VaR is below today's VaR. The search for it starts on {date_label(first)}, "
-            "and so misses 2008: pass a longer history, with proxies for young assets."
-        )
+def doubt_calm_history(table: pd.DataFrame, total: pd.DataFrame, history: History) -> list[str]:
+    """Say when stressed VaR is below today's. Far below, and without 2008, it is a warning."""
+    stressed = table.loc[table["scenario"] == WORST_YEAR, "VaR"].to_numpy(float)
+    today = total["VaR"].to_numpy()[: len(stressed)]
+    if history.dates is None or not (stressed < today).any():
+        return []
+    if (first := history.dates[history.first_moves.max(initial=0)]) <= _CRISIS:
+        return ["Stressed VaR is below today's VaR: no 12 months of the history were as volatile."]
+    doubt = (
+        f"Stressed VaR is below today's VaR. The search for it starts on {date_label(first)}, and "
+        "so misses 2008: pass a longer history, with proxies for young assets."
+    )
+    if (stressed < _FAR_BELOW * today).any():
+        warn(doubt)
+        return []
+    return [doubt]
 
 
 def _worst_years(

@@ -8,7 +8,7 @@ direction until that stretch is least, so every point that it visits is an answe
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize
@@ -108,7 +108,7 @@ class Search:
             turn = u / (u @ u) - slopes / (slopes @ u) if slopes @ u > 0 else np.zeros(len(u))
             return np.log(stretch), turn
 
-        limits = {"maxiter": 100, "gtol": 1e-9, "ftol": 1e-15}
+        limits: Any = {"maxiter": 100, "gtol": 1e-9, "ftol": 1e-15}
         best = _unit(minimize(log_distance, start, jac=True, method="L-BFGS-B", options=limits).x)
         if (stretch := self._stretch(best, amount)) is None:
             return None

@@ -152,7 +152,7 @@ class Regression:
         if has_few_days and not is_free.any():  # nothing to predict, and no distance to trust
             return Prediction(changes, np.nan, False)
         if (key := rows.tobytes()) not in self._decomposed:
-            self._decomposed[key] = tuple(np.linalg.eigh(days[rows] @ days[rows].T))
+            self._decomposed[key] = np.linalg.eigh(days[rows] @ days[rows].T)
         variances, mixtures = self._decomposed[key]
         sizes = mixtures.T @ (self._in_logs(changes)[rows] / deviations[rows])
         weights = sizes / np.where(variances > _NO_VARIANCE, variances, np.inf)
@@ -161,6 +161,6 @@ class Regression:
         means[is_relative] = np.expm1(means[is_relative])
         # Factors that move almost as one do no harm while they are also shocked as one.
         rests_on_little = squares[variances < _LITTLE_VARIANCE].sum() > squares.sum() / 2
-        is_unstable = has_few_days or rests_on_little or (variances <= _NO_VARIANCE).any()
+        is_unstable = has_few_days or bool(rests_on_little) or any(variances <= _NO_VARIANCE)
         distance = float(np.sqrt(squares.sum()))
         return Prediction(np.where(is_free, means, changes), distance, is_unstable and any(is_free))
