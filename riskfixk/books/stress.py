@@ -40,7 +40,6 @@ COLUMNS = (
 
 _FEWEST_ROWS = 10  # in a year, for a quantile of them
 _LEAST_OF_A_YEAR = 0.96  # of its usual rows: holidays differ
-_FAR_BELOW = 0.75  # of today's VaR: further than the two estimates differ by chance
 _CRISIS = pd.Timestamp("2008-09-15")
 
 
@@ -135,21 +134,17 @@ def with_trade(
 
 
 def doubt_calm_history(table: pd.DataFrame, total: pd.DataFrame, history: History) -> list[str]:
-    """Say when stressed VaR is below today's. Far below, and without 2008, it is a warning."""
+    """Return a note if stressed VaR is below today's, with its likely reason."""
     stressed = table.loc[table["scenario"] == WORST_YEAR, "VaR"].to_numpy(float)
     today = total["VaR"].to_numpy()[: len(stressed)]
     if history.dates is None or not (stressed < today).any():
         return []
     if (first := history.dates[history.first_moves.max(initial=0)]) <= _CRISIS:
         return ["Stressed VaR is below today's VaR: no 12 months of the history were as volatile."]
-    doubt = (
+    return [
         f"Stressed VaR is below today's VaR. The search for it starts on {date_label(first)}, and "
         "so misses 2008: pass a longer history, with proxies for young assets."
-    )
-    if (stressed < _FAR_BELOW * today).any():
-        warn(doubt)
-        return []
-    return [doubt]
+    ]
 
 
 def _worst_years(
