@@ -152,7 +152,8 @@ def load_curves(
 def load_implied(paths: NamedPaths, options: ReadOptions = AUTOMATIC) -> Reading[pd.DataFrame]:
     """Read implied volatilities by asset, in decimal.
 
-    A name gives the asset of a file's one series, and "path:column" chooses among several.
+    A name gives the asset of a file's one series or of its term structure, which then has
+    columns such as "SPX:0.25". "path:column" chooses among several series.
     """
     jobs: list[tuple[Source, _Reader]] = []
     for name, path in _named(paths):
@@ -443,10 +444,16 @@ def _implied(
         columns = [c for c in table.columns if VOLATILITY.within(c.name) and is_numeric(c)]
     found = _series(table, source, name_of, columns)
     chosen = [name for name in found if wanted is None or name.casefold() == wanted.casefold()]
-    if not chosen or (asset and len(chosen) > 1):
-        names = listed(map(quoted, found), 20)
-        raise RiskfixkError(f'Choose one of {names} after the path, as in "FILE:COLUMN".')
-    series = {asset or name: _above_zero(table, found[name]) for name in chosen}
+    names = {name: asset or name for name in chosen}
+    if asset and len(chosen) > 1:  # a term structure, where T30 is 30 days
+        tenors = {name: tenor_of(re.sub(r"^T(\d+)$", r"\1D", name)) for name in chosen}
+        names = {name: f"{asset}:{years:.6f}" for name, years in tenors.items() if years}
+        if others := [quoted(name) for name in chosen if name not in names]:
+            table.remarks.notes.append(f"Not read, as no time to expiry: {listed(others)}.")
+    if not names or len(set(names.values())) < len(names):
+        offered = listed(map(quoted, found), 20)
+        raise RiskfixkError(f'Choose one of {offered} after the path, as in "FILE:COLUMN".')
+    series = {own: _above_zero(table, found[name]) for name, own in names.items()}
     return {
         name: _in_unit(own, units.volatility_divisor(own.values)) for name, own in series.items()
     }

@@ -266,3 +266,11 @@ def test_implied_volatilities_by_asset_in_either_unit():
     ):
         assert_holds(load_implied(save("iv.csv", columns)).data, expected)
     assert list(load_implied(save("ACME.csv", {"iv": VIX})).data) == ["ACME"]
+
+
+def test_a_term_structure_is_named_by_its_asset():
+    save("iv.csv", {"T73": VIX, "6M": VIX + 1, "M80": VIX + 5})
+    expected = {"SPX:0.200000": VIX / 100, "SPX:0.500000": (VIX + 1) / 100}
+    assert_holds(load_implied("SPX=iv.csv").data, expected)
+    market = rk.read_market(save("p.csv", {"SPX": SHARE}), implied="SPX=iv.csv")
+    assert list(market.implied_by_tenor()["SPX"]) == [0.2, 0.5]
