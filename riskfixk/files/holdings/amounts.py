@@ -78,18 +78,12 @@ def check_amounts(rows: list[Row], layout: Layout, is_summed: bool) -> None:
             row.quantity = row.value
         if (is_own and not is_shown) or (isnan(row.value) and isnan(row.notional)):
             row.value_currency = ""
-    if not layout.is_ours("type"):
-        _doubt_sizes(rows, layout)
-
-
-def _doubt_sizes(rows: list[Row], layout: Layout) -> None:
-    """A contract that counts as one unit would have a small part of its risk."""
     contracts = [r for r in rows if r.type == "future" or (r.type in OPTIONS and r.strike > 0)]
-    if unsized := [row for row in contracts if isnan(row.multiplier) and abs(row.quantity) > 0]:
-        said = f'Nothing gives the size of the contracts {named(unsized)}. Add their "multiplier"'
-        if "value" in layout.used or say.CONTRACTS.within(layout.header("quantity")):
-            raise RiskfixkError(said + ".")
-        layout.table.remarks.warnings.append(said + ", unless the quantities count single units.")
+    unsized = [row for row in contracts if isnan(row.multiplier) and abs(row.quantity) > 0]
+    # Plain quantities may count single units, of which the book warns.
+    is_export = "value" in layout.used or say.CONTRACTS.within(layout.header("quantity"))
+    if unsized and is_export and not layout.is_ours("type"):
+        raise RiskfixkError(f'Nothing gives the size of {named(unsized)}. Add a "multiplier".')
 
 
 def _make_weights_fractions(rows: list[Row], layout: Layout) -> None:
@@ -250,7 +244,8 @@ def _finish(row: Row, layout: Layout) -> None:
     row.typed.pop("price", None)
     row.multiplier = row.multiplier or nan
     if row.type in _HAVE_NO_PRICE:
-        row.price = row.notional = nan
+        row.price = nan
+    row.notional = row.notional if row.type == "forward" and layout.is_ours("notional") else nan
     if row.type == "future":
         row.notional, row.value = row.value, nan
         if isnan(row.multiplier) and not isnan(row.notional):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from riskfixk._text import quoted
@@ -37,7 +36,7 @@ class Amounts:
 def texts(column: Column, *, as_written: bool = False) -> Texts:
     """Return a column as names, with "" for N/A and the like unless they may be tickers."""
     codes, distinct = column.coded
-    names = ("" if pd.isna(cell) else tidy_name(unguarded(as_text(cell))) for cell in distinct)
+    names: list[str] = [tidy_name(unguarded(as_text(c))) if c == c else "" for c in distinct]
     kept = (name if as_written or name == "NA" or not is_missing(name) else "" for name in names)
     return np.fromiter(kept, object)[codes]
 

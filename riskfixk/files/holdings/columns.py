@@ -15,7 +15,7 @@ from riskfixk.errors import RiskfixkError
 from riskfixk.files.holdings import vocabulary as say
 from riskfixk.files.holdings.cells import Amounts, amounts_of, holds_numbers, is_amount
 from riskfixk.files.holdings.names import Assets, is_isin
-from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS
+from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, terms
 from riskfixk.files.holdings.tables import NAME_ROLES
 from riskfixk.files.parsing.cell_types import as_text
 from riskfixk.files.parsing.find_dates import find_date_column, holds_dates
@@ -205,6 +205,8 @@ def _role(column: Column) -> str:
     is_group = name in ("frequency", "volatility", "dividend") and not numeric and column.sample
     if name in COLUMNS and name != "asset":
         return "" if is_group else name
+    if name in terms():
+        return "term"
     role, over_numbers = say.role_of(name, numeric), say.role_of(name, True)
     if numeric:
         return role

@@ -15,10 +15,11 @@ from riskfixk.files.holdings import vocabulary as say
 from riskfixk.files.holdings.cells import Texts, dates_of, holds_numbers, texts
 from riskfixk.files.holdings.columns import Layout, name_it
 from riskfixk.files.holdings.names import is_isin
-from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, TERMS, TYPES, Row, frame_of
+from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, TERMS, Row, frame_of
 from riskfixk.files.holdings.tables import NAME_ROLES
 from riskfixk.files.parsing.find_dates import holds_dates
 from riskfixk.files.parsing.named_columns import Column, choices
+from riskfixk.instruments import INSTRUMENTS
 
 _TEXTS = ("underlying", "underlying_type", "style", "against", "right", "detail", "lot")
 _LEAST_IN_PERCENT = {"coupon": 0.2, "dividend": 0.2, "volatility": 5}  # no decimal is as large
@@ -115,6 +116,9 @@ class Fields:
                 least = None if read.percent else _LEAST_IN_PERCENT.get(role)
                 if least and (say.in_percent(column.name) or (read.values >= least).any()):
                     self.arrays[role] = read.values / 100
+                    if layout.is_ours(role):
+                        said = f"The {role} was read as a percentage. Write 0.04 or 4% for it."
+                        self.remarks.warnings.append(said)
 
     def _read_amounts(self) -> None:
         layout, quotes = self.layout, self.arrays["quote"]
@@ -221,12 +225,15 @@ class Fields:
         layout, unread = self.layout, []
         for column, role in layout.roles.items():
             is_used = column in layout.used.values() and column is not layout.used.get("side")
-            if column.name == "type" and not set(TYPES).issuperset(map(str, column.sample)):
+            if column.name == "type" and not set(INSTRUMENTS).issuperset(map(str, column.sample)):
                 self.kept["Type"] = texts(column)  # the user's own words may still be groups
             if is_used or not column.name or (column.name in COLUMNS and role not in ("", "style")):
                 continue
-            if holds_numbers(column) and layout.is_ours("type") and not role:  # it may be a term
-                self.kept[column.name] = layout.amounts(column, role).values
+            if role == "term":
+                is_number = holds_numbers(column)
+                self.kept[column.name] = (
+                    layout.amounts(column, role).values if is_number else texts(column)
+                )
             elif holds_numbers(column):
                 unread += [] if role in (*NAME_ROLES, "date") else [column]
             elif not (holds_dates(column) or role == "detail" or say.CURRENCY.match(column.name)):

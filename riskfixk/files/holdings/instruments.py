@@ -9,8 +9,9 @@ from riskfixk.files.holdings import vocabulary as say
 from riskfixk.files.holdings.cells import texts
 from riskfixk.files.holdings.columns import Layout
 from riskfixk.files.holdings.names import Assets
-from riskfixk.files.holdings.rows import OPTIONS, TYPES, Row
+from riskfixk.files.holdings.rows import OPTIONS, Row
 from riskfixk.files.holdings.symbols import COUPON, Option, day_in, option_in
+from riskfixk.instruments import INSTRUMENTS
 
 # Of "Equity" and "Future" the narrower word is right.
 _NARROWEST_FIRST = ("swap", "option", "future", "forward", "cash", "bond", "share", "")
@@ -43,8 +44,8 @@ def classify(rows: list[Row], layout: Layout) -> None:
         if row.type in ("cash", "forward"):
             row.match = ""
         row.underlying = assets.find(row.underlying) or row.underlying
-        if row.type == "future" and row.match and not is_given:
-            row.underlying = ""  # its own prices are better than those of its index
+        if not is_given and (row.type == "share" or row.match):
+            row.underlying = ""  # a future's own prices are better than those of its index
 
 
 def _read_classes(rows: list[Row], layout: Layout) -> None:
@@ -52,10 +53,11 @@ def _read_classes(rows: list[Row], layout: Layout) -> None:
     classes = [list(texts(column)) for column in layout.headed("type")]
     if layout.is_ours("type"):
         # An unknown type among ours is the book's to refuse. Alone, such words are only groups.
-        has_ours = any(word in TYPES for word in classes[0])
+        has_ours = any(word in INSTRUMENTS for word in classes[0])
         for row, word in zip(rows, classes[0], strict=True):
             is_unknown = bool(word) and not say.kind_of(word)
-            if word in TYPES or (is_unknown and (has_ours or row.strike > 0)):
+            has_terms = row.strike > 0 or row.underlying or row.expiry
+            if word in INSTRUMENTS or (is_unknown and (has_ours or has_terms)):
                 row.type = word
             elif is_unknown:
                 said = f"{quoted(word)} is no type of instrument, so it was read as a share."

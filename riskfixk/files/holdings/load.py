@@ -21,7 +21,7 @@ from riskfixk.files.holdings.columns import Layout, Request, name_it
 from riskfixk.files.holdings.fields import Fields, repeats_by_date
 from riskfixk.files.holdings.instruments import classify
 from riskfixk.files.holdings.names import Assets, name_after_prices
-from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, NUMBERS, TYPES, Row, as_frame, named
+from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, NUMBERS, Row, as_frame, named, terms
 from riskfixk.files.holdings.tables import AMOUNT_ROLES, Finder, lists_trades, position_tables
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks
 from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing
@@ -29,8 +29,8 @@ from riskfixk.files.parsing.find_table import find_table
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.raw.formats import read_grid
 from riskfixk.files.raw.grid import Grid, frame_grid
-from riskfixk.files.raw.limits import check_json
 from riskfixk.files.raw.source import Content, Source, opened, refusing_damage
+from riskfixk.instruments import INSTRUMENTS
 
 Part = tuple[RawTable, list[str]]  # a table, and the heading that each row stands under
 
@@ -107,7 +107,7 @@ def _is_clean(frame: pd.DataFrame, assets: Assets) -> bool:
     if not all(_is_clean_column(str(name), frame[name], "type" in frame) for name in frame):
         return False
     # A name with no prices may be a total, cash, an option's symbol or another spelling.
-    is_share = ~frame["type"].isin(TYPES[1:]) if "type" in frame else slice(None)
+    is_share = frame["type"].isna() | frame["type"].eq("share") if "type" in frame else slice(None)
     is_unchecked = "type" in frame and not assets.exact
     names = frame["asset"][is_share].unique().tolist()
     return all(isinstance(name, str) and (is_unchecked or assets.spelled(name)) for name in names)
@@ -119,9 +119,9 @@ def _is_clean_column(name: str, cells: "pd.Series[Any]", has_types: bool) -> boo
         return kind == "M" and cells.dt.tz is None
     if name in NUMBERS:  # weights may be percentages
         return kind in "fiu" and (name != "weight" or cells.abs().sum() < arithmetic.USUAL_GROSS)
-    if name in COLUMNS:
-        return name != "type" or set(cells.dropna().unique()) <= set(TYPES)
-    if kind != "O":  # it may be a term of some instrument
+    if name in COLUMNS or name in terms():
+        return name != "type" or set(cells.dropna().unique()) <= INSTRUMENTS.keys()
+    if kind != "O":
         return has_types and not say.role_of(name, True)
     found = map(str, cells.astype(str).unique())
     is_group = say.role_of(name, True) in ("", "group")
@@ -174,7 +174,6 @@ def _table_of_frame(frame: pd.DataFrame) -> RawTable:
 
 def _table_of_json(data: bytes, remarks: Remarks) -> RawTable:
     """Read an object of amounts by asset, or a list with an object for each position."""
-    check_json(data)
     with refusing_damage("JSON file"):
         items = json.loads(data, object_pairs_hook=tuple, parse_int=float)
         items = dict(items).get("positions", items) if isinstance(items, tuple) else items
@@ -287,7 +286,8 @@ def _refuse_trades(rows: list[Row], layout: Layout) -> None:
     is_dealt = any(say.BUY_OR_SELL.within(row.side) for row in rows)
     is_dealt &= has_fees or repeats < 0.5 or say.ACTION.match(layout.header("side"))
     has_sales = not is_listed_once and any(row.quantity < 0 for row in rows)
-    is_ledger = lists_trades(headers) or is_dealt or (has_fees and (has_sales or repeats < 0.5))
+    is_dealt |= lists_trades(headers) or say.heads_other_rows(rows[0].heading)
+    is_ledger = is_dealt or (has_fees and (has_sales or repeats < 0.5))
     if is_ledger and told.keys().isdisjoint(AMOUNTS):
         raise RiskfixkError(
             "This is a list of trades, not of positions. Export the holdings instead. If its rows "

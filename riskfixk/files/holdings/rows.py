@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskfixk._text import date_label, listed, quoted
+from riskfixk.instruments import INSTRUMENTS
 
 # The columns of the table of positions, in their order.
 COLUMNS = (
@@ -21,18 +22,12 @@ AMOUNTS = ("quantity", "value", "weight", "notional")
 TERMS = ("multiplier", "strike", "dividend", "volatility", "coupon", "frequency")
 NUMBERS = (*AMOUNTS, "price", *TERMS)
 OPTIONS = ("call", "put")
-TYPES = ("share", "cash", "future", "forward", "bond", *OPTIONS)
 BOOK = "book"  # as a value's currency: the file's base currency, where it does not name that
 
-# The types that each term applies to. A share's "Style" or "Dividend" is something else.
-_APPLIES_TO = {
-    **dict.fromkeys(("style", "dividend", "volatility", "underlying_type"), OPTIONS),
-    **dict.fromkeys(("coupon", "frequency"), ("bond",)),
-    "underlying": ("future", *OPTIONS),
-    "strike": ("forward", *OPTIONS),
-    "expiry": ("future", "forward", "bond", *OPTIONS),
-    "notional": ("future", "forward"),
-}
+
+def terms() -> set[str]:
+    """Return the columns that some instrument reads."""
+    return {name for instrument in INSTRUMENTS.values() for name in instrument.terms}
 
 
 @dataclass(slots=True, eq=False)
@@ -102,11 +97,10 @@ def as_frame(rows: list[Row], amount: str) -> pd.DataFrame:
     """Return the columns that say something, and ``amount`` if no other has one."""
     columns: dict[str, list[Any]] = {}
     for name in COLUMNS:
-        types = _APPLIES_TO.get(name)
-        columns[name] = [
-            row.typed.get(name, getattr(row, name)) if not types or row.type in types else None
-            for row in rows
-        ]
+        # A share's "Style" or "Dividend" is something else than an option's.
+        idle = {kind for kind, its in INSTRUMENTS.items() if name in terms() - its.terms.keys()}
+        cells = (row.typed.get(name, getattr(row, name)) for row in rows)
+        columns[name] = [None if r.type in idle else c for r, c in zip(rows, cells, strict=True)]
     if set(columns["type"]) == {"share"}:
         del columns["type"]
     needed = ("asset",) if any(_any(columns[name]) for name in AMOUNTS) else ("asset", amount)

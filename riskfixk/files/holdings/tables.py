@@ -52,9 +52,7 @@ class Finder:
         """Return the role that each cell would have as a header."""
         texts = [tidy_name(as_text(cell)) for cell in row]
         named = {str(header).casefold(): role for role, header in self.named.items() if header}
-        usual = (
-            "" if len(t) > 60 or t in self.assets.exact else say.role_of(t, True) for t in texts
-        )
+        usual = ("" if t in self.assets.exact else say.role_of(t[:80], True) for t in texts)
         return [named.get(text.casefold(), role) for text, role in zip(texts, usual, strict=True)]
 
     def held(self, grid: Grid, block: Block) -> set[str]:
@@ -186,8 +184,7 @@ def lists_trades(headers: list[str]) -> bool:
 
 def _is_other(block: Block) -> bool:
     has_amounts = not AMOUNT_ROLES.isdisjoint(block.roles)
-    is_titled = len(words(block.title)) <= 4 and say.OTHER_TITLES.within(block.title)
-    return not has_amounts or is_titled or lists_trades(block.header)
+    return not has_amounts or say.heads_other_rows(block.title) or lists_trades(block.header)
 
 
 def position_tables(

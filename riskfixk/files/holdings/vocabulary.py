@@ -32,9 +32,9 @@ CONTRACTS = Terms("contracts lots")
 EXPOSURE = Terms("exposure")
 MARKET_VALUE = Terms("""
     market-value market-val mkt-val mkt-value mv cur-val current-value ending-value position-value
-    closing-value close-value
-    mark-value fair-value net-liq valuation marktwert kurswert valorisation valeur-actuelle
-    controvalore marktwaarde marknadsvarde markedsverdi markedsvaerdi 市值 評価額
+    closing-value close-value mark-value fair-value net-liq valuation marktwert kurswert
+    valorisation valeur-actuelle controvalore marktwaarde marknadsvarde markedsverdi markedsvaerdi
+    市值 評価額
 """)
 VALUE = Terms("value val wert valeur valor valore waarde varde verdi vaerdi wartosc стоимость")
 # These may head money or units.
@@ -58,8 +58,7 @@ CODE = Terms("isin cusip sedol wkn valoren figi")  # no two securities share one
 
 _SHARE_OF = Terms("""
     of-net-assets of-assets of-account of-acct of-fund of-funds of-portfolio of-total of-nav to-nav
-    percent-of-nav
-    of-market-value of-holdings weightings pct-val
+    percent-of-nav of-market-value of-holdings weightings pct-val
 """)
 _WHOLE = Terms("nav net-assets assets portfolio fund account total")
 _DATE_ROLES = {
@@ -94,7 +93,7 @@ _TEXT_ROLES = {
         sector industry country strategy manager exchange
     """),
     "type": Terms("""
-        type class category  asset-cat sec-type kind typ art anlageklasse gattung wertpapierart
+        type class category asset-cat sec-type kind typ art anlageklasse gattung wertpapierart
         classe categorie tipo
     """),
     "symbol": Terms("symbool emittententicker ric epic tidm option-code kortnamn"),
@@ -113,7 +112,7 @@ _WHOLE_HEADERS = {
     "style": Terms("style exercise-style exercise"),
     "against": Terms("against"),
     "underlying_type": Terms("underlying-type"),
-    "price": Terms("mark mark-price  slotkoers bewertungskurs"),
+    "price": Terms("mark mark-price slotkoers bewertungskurs"),
 }
 _NOTIONAL = Terms("notional exposure exposition nominalwert notionnel")
 _DAY_HELD = Terms("report-date position-date holding-date holdings-date valuation-date stichtag")
@@ -139,7 +138,6 @@ def _amount_role(header: str) -> str:
         return "cost"
     if _NOT_HELD.within(header):
         return "not held"
-
     if WEIGHT.within(header) or _SHARE_OF.within(header) or header.strip() == "%":
         return "weight"
     if in_percent(header) and meaning_of(header) not in PRICES:
@@ -173,7 +171,7 @@ TRADE_HEADERS = Terms("""
     trade-id exec executed execution filled pos-effect transaktion buchungstag ausfuhrung
 """)
 FEE_HEADERS = Terms("commission commissions comm fee fees trade-date settlement-date gebuhren")
-OTHER_TITLES = Terms("""
+_OTHER_TITLES = Terms("""
     trades transactions trade-history orders order-history closed-positions watchlist dividends
     prior-period projected-income transfers umsatze transaktionen
 """)
@@ -245,6 +243,11 @@ def side_of(text: str) -> float:
     """Return 1 for long, -1 for short, 0 for flat, and NaN for any other word."""
     signs, text = {"+": 1, "1": 1, "+1": 1, "-1": -1}, re.sub(r"(?i) to open$", "", text)
     return signs.get(text) or next((k for k, terms in _SIDES.items() if terms.match(text)), nan)
+
+
+def heads_other_rows(heading: str) -> bool:
+    """Recognize the heading of trades, orders and the like, unlike a sentence about them."""
+    return len(words(heading)) <= 4 and _OTHER_TITLES.within(heading)
 
 
 def heads_shorts(heading: str) -> bool:

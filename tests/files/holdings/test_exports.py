@@ -3,6 +3,7 @@
 # ruff: noqa: E501
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 
 from riskfixk import RiskfixkError
 from riskfixk.files import ReadOptions, load_holdings
+from riskfixk.instruments import INSTRUMENTS
+from riskfixk.instruments.base import NO_DATE, Term
 
 ASSETS = ["AAA", "BBB", "CCC", "ESZ6", "US91282CAB12", "BRK-B", "0700.HK"]
 
@@ -413,6 +416,8 @@ REFUSED = {
     "Ticker,Local Value,Base Value,Qty,Price\nAAA,50,50,5,10\nBBB,900,6,9,100\n": "several currencies",
     "Symbol,Type,Qty,Price,Value\nESZ6,Future,2,6000,-1337\n": "may be the profit",
     "As of 2026-01-15\nTicker,Name,Qty\nAAA,A,1\nAs of 2026-02-15\nTicker,Name,Qty\nAAA,A,2\n": "several dates",
+    "Ticker,Type,Contracts\nESZ6,Future,1\n": "Nothing gives the size",
+    "Transactions\nSymbol,Name,Qty\nAAA,Alpha,5\n": "list of trades",
     "Ticker,Value\nTotal,5\n": "only totals",
 }  # fmt: skip
 
@@ -427,7 +432,7 @@ WARNED = {
     "Ticker,Value\nAAA,100\nBBB,200\nTotal,450\n": "450.00.*300.00",
     "Ticker,Qty,Price,Market Value\nAAA,1,10,10\nBBB,1,10,17\nCCC,1,5,5\n": 'not the quantity.*"BBB"',
     "Ticker,Strategy,Value\nAAA,Long,1\nBBB,Short,2\n": "may call some positions short",
-    "Ticker,Type,Qty\nESZ6,Future,1\n": "size of the contracts",
+    "asset,type,quantity,coupon\nX,bond,100,4\n": "coupon was read as a percentage",
     "Date,Ticker,Qty\n2026-01-13,AAA,1\n2026-01-14,BBB,1\n2026-01-15,AAA,-1\n": "list of trades",
     "Ticker,Qty,Price,Value\nAAA,1,5,5\n\nName,Value\nBBB,7\n": 'not read, and names "BBB"',
 }  # fmt: skip
@@ -474,6 +479,13 @@ def test_columns_can_be_named_or_left_out():
 def test_proposed_trades_may_be_a_list_of_trades():
     text = "Action,Symbol,Quantity\nBuy,AAA,5\nSell,BBB,2\n"
     assert said(read(text, changes=True).data) == ["AAA 5", "BBB -2"]
+
+
+def test_a_new_instrument_and_its_terms_pass_through(monkeypatch):
+    terms = {"cap_price": Term(np.nan), "reset": Term(NO_DATE)}
+    monkeypatch.setitem(INSTRUMENTS, "capped", replace(INSTRUMENTS["share"], terms=terms))
+    text = "asset,type,underlying,quantity,cap_price,reset\nX,capped,AAA,3,55.5,2026-03-20\n"
+    assert read(text).data.to_numpy().tolist() == [["X", "capped", 3, "AAA", 55.5, "2026-03-20"]]
 
 
 def test_a_header_row_picks_one_table():
