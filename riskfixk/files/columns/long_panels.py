@@ -24,7 +24,7 @@ def find_asset_column(table: RawTable, times: pd.DatetimeIndex | None) -> Column
     named = [column for column in table.columns if column.meaning is Meaning.ASSET]
     if times is None:
         return next((c for c in named if not is_numeric(c) and _recurs(c)), None)
-    if times.dropna().has_duplicates:
+    if (times.dropna() if times.hasnans else times).has_duplicates:
         others = [column for column in table.columns if column not in named]
         texts = [column for column in others if _holds_names(column)]
         codes = [column for column in others if _holds_codes(column, times)]
@@ -100,7 +100,7 @@ def _holds_codes(column: Column, times: pd.DatetimeIndex) -> bool:
 
 def _best_key(times: pd.DatetimeIndex, named: list[Column], others: list[Column]) -> Column | None:
     """Return the first of the columns that leave the fewest rows with the same date and name."""
-    known = np.asarray(times.notna())
+    known = np.asarray(times.notna()) if times.hasnans else slice(None)
     days = pd.factorize(times[known])[0]
     repeats = len(days) - days.max(initial=-1) - 1
     candidates = [*named, *others] if repeats > _MANY_REPEATS * len(days) else named

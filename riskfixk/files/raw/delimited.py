@@ -42,8 +42,10 @@ def text_grid(data: bytes, options: ReadOptions, remarks: Remarks, in_bulk: bool
     separator = options.delimiter
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         separator, text = separator or declared[1], text[declared.end() :]
-    if in_bulk and len(text) > _BULK_CHARACTERS and (grid := _edges(text, separator, options)):
-        return grid
+    if in_bulk and len(text) > _BULK_CHARACTERS:
+        is_same = len(data) == len(text) and data.isascii() and not options.encoding
+        if grid := _edges(data if is_same else text.encode(), separator, options):
+            return grid
     lines = _LINE.findall(text)
     separator = separator or _find_separator(lines, options)
     if separator == " ":
@@ -57,58 +59,60 @@ def text_grid(data: bytes, options: ReadOptions, remarks: Remarks, in_bulk: bool
     return Grid(rows, numbers, separator, open_ended=not text.endswith(("\n", "\r")))
 
 
-def _edges(text: str, separator: str | None, options: ReadOptions) -> Grid | None:
-    """Split only the first and the last lines, which show the layout."""
+def _edges(text: bytes, separator: str | None, options: ReadOptions) -> Grid | None:
+    """Split only the first and the last lines of UTF-8 text, which show the layout."""
     start, stop = 0, len(text)
     for _ in range(_EDGE_LINES):
-        start, stop = text.find("\n", start) + 1, text.rfind("\n", 0, stop)
+        start, stop = text.find(b"\n", start) + 1, text.rfind(b"\n", 0, stop)
         if not 0 < start < stop:
             return None
-    head, tail = _LINE.findall(text[:start]), _LINE.findall(text[stop + 1 :])
+    head, tail = _LINE.findall(text[:start].decode()), _LINE.findall(text[stop + 1 :].decode())
     mark = separator or _find_separator(head + tail, options)
-    if (
-        mark == " "
-        or not mark.isascii()
-        or '="' in head[-1]
-        or (mark == _ONE_COLUMN and '"' in text)
-    ):
+    is_requoted = '="' in head[-1] or (mark == _ONE_COLUMN and b'"' in text)  # by a spreadsheet
+    if is_requoted or mark == " " or not mark.isascii():
         return None
     try:
         rows, numbers = _split(head + tail, mark)
     except RiskfixkError:  # whose line would be misnumbered
         return None
-    between = text.count("\n", start, stop + 1)
+    between = text.count(b"\n", start, stop + 1)
     numbers = [number + between * (number > len(head)) for number in numbers]
     limits.check_shape(len(rows) + between, max(map(len, rows)))
 
     def bulk(first: int, last: int, width: int) -> list[TextCells] | None:
         above, below = "".join(head[: first - 1]), "".join(tail[last - len(head) - between :])
-        columns = _arrow_columns(text[len(above) : len(text) - len(below)].encode(), mark, width)
+        span = len(above.encode()), len(text) - len(below.encode())
+        columns = _arrow_columns(text, span, mark, width)
         return columns if columns and len(columns[0]) == last + 1 - first else None
 
-    return Grid(rows, numbers, mark, not text.endswith(("\n", "\r")), bulk=bulk)
+    return Grid(rows, numbers, mark, not text.endswith((b"\n", b"\r")), bulk=bulk)
 
 
-def _arrow_columns(body: bytes, separator: str, width: int) -> list[TextCells] | None:
+def _arrow_columns(
+    text: bytes, span: tuple[int, int], separator: str, width: int
+) -> list[TextCells] | None:
     """Return the cells that `_split` would, or None unless every line has ``width`` of them."""
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.csv
 
-    names, has_quotes = list(map(str, range(width))), b'"' in body
-    if has_quotes and f'{separator} "'.encode() in body:
+    def holds(part: str) -> bool:
+        return text.find(part.encode(), *span) >= 0
+
+    names, has_quotes = list(map(str, range(width))), holds('"')
+    if has_quotes and holds(f'{separator} "'):
         return None
     block = min(max(width, 32) * _BLOCK_BYTES_A_COLUMN, 2**28)
     try:
         columns = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(pa.py_buffer(text)[slice(*span)]),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=block, column_names=names),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         ).columns
     except pa.ArrowInvalid:  # line by line, the fault is named or put up with
         return None
-    is_padded = b" " in body or (separator != "\t" and b"\t" in body) or not body.isascii()
+    is_padded = holds(" ") or (separator != "\t" and holds("\t")) or not text.isascii()
     return [TextCells(pc.utf8_trim_whitespace(c) if is_padded else c) for c in columns]
 
 

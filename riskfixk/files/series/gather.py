@@ -155,7 +155,7 @@ def gather(
     """Return the wanted assets, or all, in order of time, the other numbers, and their sample."""
     date_column = find_date_column(table)
     stamps = read_stamps(table, date_column) if date_column else None
-    times = pd.DatetimeIndex(stamps.times) if stamps else None
+    times = pd.DatetimeIndex(stamps.times, copy=False) if stamps else None
     if stamps is None:
         warn_of_unread_dates(table)
     if asset_column is None:
