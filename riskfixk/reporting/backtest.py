@@ -63,17 +63,22 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
     """Give the verdict first, then the evidence, then how to reproduce it."""
     card = named_table(result, "scorecard", context)
     _check_tomorrow(context.tomorrow, card)
-    assets = card["asset"].unique()
+    assets, audit = card["asset"].unique(), history.Audit.of(result)
+    if audit.rules:  # a bank's zones mean nothing for a fund
+        card = card.assign(zone_250=None)
+    currency = result.run_settings.currency if result.run_settings else None
     subject = assets[0] if len(assets) == 1 else counted(len(assets), context.noun)
     yield Title(context.title or f"Backtest of {subject}", f"{scorecard.span_text(result)}.")
-    yield Section("Verdict", _verdict(result, card, context), "verdict")
+    yield Section("Verdict", _verdict(result, card, context, audit), "verdict")
+    yield from audit.sections(context.unit, currency, result.period)
     brief = len(assets) > _FEW_ASSETS or bool(context.tables)
     latest = Section("Latest forecast", _latest(result, card, context, brief=brief), "latest")
-    rules = Section("Regulatory results", _regulatory(result, context, brief=brief), "regulatory")
+    shown = regulation.fund_rule_parts(audit.rules) or _regulatory(result, context, brief=brief)
+    rules = Section("Regulatory results", shown, "regulatory")
     counts = named_table(result, "events", context)
     events = [scorecard.events_table(counts, result.period)] if len(counts) else []
     if len(assets) == 1:
-        chapter = Chapter(result, card, context)
+        chapter = Chapter(result, card, context, marks=audit.marks)
         heading = "Methods side by side" if card["candidate"].nunique() > 1 else "Scores"
         scores = [*chapter.scores(), legend(result, card), *events, *chapter.rankings()]
         yield from (latest, Section(heading, scores, "methods"))
@@ -88,18 +93,20 @@ def parts(result: "Backtest", context: Context) -> Iterator[Part]:
             "Overview", [*_all_assets(result, card, context, anchors), *events], "methods"
         )
         yield from (latest, rules)
-        yield Section(f"Each {context.noun}", _chapters(result, card, context, anchors), "each")
+        yield Section(
+            f"Each {context.noun}", _chapters(result, card, context, anchors, audit.marks), "each"
+        )
     if DIAGNOSTICS_KEY in result.attrs:
         yield Section("Filter diagnostics", _filter_fits(result, card), "filter")
     settings = result.run_settings.as_plain() if result.run_settings else {}
     sources = context.provenance(forecasts=settings, tests=asdict(result.settings))
-    yield Section("Data and settings", [sources, *history.runs_tables(result)], "settings")
+    yield Section("Data and settings", [sources, *audit.runs_tables()], "settings")
 
 
 def overview(result: "Backtest", context: Context) -> list[Part]:
     """Return the sections that the terminal shows. A desk is asked about the rules first."""
     sections = ("verdict", "regulatory") if context.noun == DESK else ("title", "verdict")
-    return only(parts(result, context), *sections, "methods")
+    return only(parts(result, context), *sections, "limits", "methods")
 
 
 def to_html(
@@ -115,10 +122,12 @@ def to_html(
     return page.save(parts(result, context.in_currency(result.run_settings)), path)
 
 
-def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterator[Part]:
+def _verdict(
+    result: "Backtest", card: pd.DataFrame, context: Context, audit: history.Audit
+) -> Iterator[Part]:
     count, share = card["asset"].nunique(), result.settings.significance
     if context.noun == DESK:
-        yield from regulation.findings(result, first_only=False)
+        yield from regulation.findings(result, audit.rules, first_only=False)
         yield Finding(f"Statistical tests: {scorecard.tally(card['verdict'], VERDICTS)}")
         doubts = (card["verdict"] != "pass") | (card["lowest_p"] <= STRONG_EVIDENCE)
         for _, row in card.assign(name=regulation.row_names(card))[doubts].iterrows():
@@ -126,7 +135,8 @@ def _verdict(result: "Backtest", card: pd.DataFrame, context: Context) -> Iterat
             yield Finding(f"{row['name']} at {row['target']}: {reason}", tone=row["verdict"])
     else:
         yield from scorecard.verdict_findings(card)
-        yield from regulation.findings(result, first_only=True)
+        yield from regulation.findings(result, audit.rules, first_only=True)
+    yield from audit.findings()
     yield history.history_sentence(card)
     if count == 1:
         yield scorecard.candidates_sentence(result, card) + _best(result, by_target(card)[0])
@@ -173,7 +183,11 @@ def _all_assets(
 
 
 def _chapters(
-    result: "Backtest", card: pd.DataFrame, context: Context, anchors: Mapping[object, str]
+    result: "Backtest",
+    card: pd.DataFrame,
+    context: Context,
+    anchors: Mapping[object, str],
+    marks: pd.DataFrame,
 ) -> Iterator[Part]:
     count = card["asset"].nunique()
     if brief := count > _FEW_ASSETS or bool(context.tables):
@@ -181,7 +195,9 @@ def _chapters(
         yield f"{which}Open a name to see its results. Only the open ones are printed."
     for asset, anchor in anchors.items():
         own = card[card["asset"] == asset]
-        chapter = Chapter(result.select(asset=asset), own, context, brief)
+        chapter = Chapter(
+            result.select(asset=asset), own, context, brief, marks[marks["asset"] == asset]
+        )
         shown = [
             *scorecard.verdict_findings(own),
             *chapter.scores(),
@@ -236,6 +252,7 @@ class Chapter:
     card: pd.DataFrame
     context: Context
     brief: bool = False
+    marks: pd.DataFrame | None = None  # of a history
 
     def scores(self) -> Iterator[Part]:
         return scorecard.methods_tables(self.card, self.context.unit)
@@ -264,7 +281,7 @@ class Chapter:
         yield Picture(
             f"The outcome of each {period}'s forecast, {unit.words}, with VaR and ES drawn "
             "below zero. An exception is a loss beyond VaR.",
-            [partial(draw_forecasts, result=result, card=first, unit=unit)],
+            [partial(draw_forecasts, result=result, card=first, unit=unit, marks=self.marks)],
             height=2.8 if self.brief else 3.4,
             dpi=100 if self.brief else 150,
         )

@@ -11,9 +11,9 @@ import pandas as pd
 
 from riskfixk._text import counted
 from riskfixk.errors import RiskfixkError
-from riskfixk.reporting import book_tables, formats, page, regulation, scorecard
+from riskfixk.reporting import book_questions, book_tables, formats, page, regulation, scorecard
 from riskfixk.reporting.backtest import Chapter, legend
-from riskfixk.reporting.book_summary import MOST_LIMITS, MOST_SCENARIOS, summary
+from riskfixk.reporting.book_summary import MOST_SCENARIOS, shows_limits_in_full, summary
 from riskfixk.reporting.book_tables import MONEY, Money, at_level, limit_sentence
 from riskfixk.reporting.context import Context
 from riskfixk.reporting.forecast import forecast_table, model_sentence
@@ -50,12 +50,18 @@ def parts(
     yield Title(context.title or f"Risk of the book after {when}", size)
     past = _Past() if backtest is None else _Past.of(book, backtest)
     yield Section("Summary", summary(book, [*past.findings, *_warnings(context)]), "summary")
-    if len(book.limits) > MOST_LIMITS:
-        yield Section("Limits", [book_tables.limits_table(book)], "limits")
+    if len(book.limits) and not shows_limits_in_full(book):
+        yield Section("Limits", table_parts(book, "limits"), "limits")
+    if len(book.change):
+        yield Section("Why VaR moved", book_questions.change_parts(book), "change")
     if len(book.trade):
-        yield Section("Proposed trade", [book_tables.trade_table(book)], "trade")
+        yield Section("Proposed trade", book_questions.trade_parts(book), "trade")
     yield Section("Contributions", _contributions(book), "contributions")
-    yield Section("Stress", book_tables.stress_tables(book), "stress")
+    yield Section("Stress", book_questions.stress_parts(book), "stress")
+    if len(book.hedges):
+        yield Section("Hedges", book_questions.hedge_parts(book), "hedges")
+    if len(book.active):
+        yield Section("Benchmark", book_questions.benchmark_parts(book), "benchmark")
     if past.pictures:
         yield Section("Backtest", past.pictures, "backtest")
     total = forecast_table("The forecast, with its intervals", book.total, money.unit)
@@ -68,37 +74,45 @@ def overview(book: "Book", *, brief: bool = False) -> list[Part]:
     """Return the sections that the terminal shows. The summary has all of a few scenarios."""
     if brief:
         return only(parts(book, Context()), "title", "summary")
-    anchors = ["title", "summary", "limits", "trade", "contributions"]
-    anchors += ["stress"] * int(book.stress["level"].isna().sum() > MOST_SCENARIOS)
-    return only(parts(book, Context()), *anchors, "method")
+    kinds = book.stress["kind"]
+    has_more = kinds.isin(["shock", "reverse"]).any() or (kinds == "episode").sum() > MOST_SCENARIOS
+    anchors = ["title", "summary", "limits", "change", "trade", "contributions"]
+    anchors += ["stress"] if has_more or len(book.trade) else []
+    return only(parts(book, Context()), *anchors, "hedges", "benchmark", "method")
 
 
 def table_parts(book: "Book", name: str) -> Iterator[Part]:
     """Show in full a table that was asked for by name."""
     table, title = getattr(book, name), name.replace("_", " ").capitalize()
-    singles = {
-        "diversification": book_tables.diversification_table,
-        "trade": book_tables.trade_table,
-        "limits": book_tables.limits_table,
+    money, levels = Money.of(book), book.settings.levels
+    questions: dict[str, Callable[[Book], Iterator[Part]]] = {
+        "change": book_questions.change_parts,
+        "trade": book_questions.trade_parts,
+        "stress": book_questions.stress_parts,
+        "hedges": partial(book_questions.hedge_parts, most=None),
+        "active": book_questions.benchmark_parts,
     }
     if table.empty:
         yield f"{title}: the table is empty for this book."
+    elif name in questions:
+        yield from questions[name](book)
     elif name == "total":
-        yield forecast_table("", table, Money.of(book).unit)
+        yield forecast_table("", table, money.unit)
     elif name == "contributions":
-        for level in book.settings.levels:
-            yield book_tables.contributions_table(book, level, whole=True)
+        yield from (book_tables.contributions_table(book, level, whole=True) for level in levels)
         yield book_tables.split_legend(book)
         yield from [book_tables.sensitivities_table(book)] if "type" in table else []
     elif name == "groups":
-        for level in book.settings.levels:
+        for level in levels:
             yield from book_tables.group_tables(book, level, whole=True)
     elif name == "factors":
-        yield from (book_tables.factors_table(book, level) for level in book.settings.levels)
-    elif name == "stress":
-        yield from book_tables.stress_tables(book)
+        yield from (book_tables.factors_table(book, level) for level in levels)
+    elif name == "limits":
+        yield book_tables.limits_table(table, money, book.settings.period)
+    elif name == "diversification":
+        yield book_tables.diversification_table(book)
     else:
-        yield singles[name](book) if name in singles else plain_table(title, table)
+        yield plain_table(title, table, [f"Amounts are {money.unit.words}."])
 
 
 def _method(book: "Book") -> str:
@@ -128,7 +142,7 @@ def _contributions(book: "Book") -> Iterator[Part]:
     yield from book_tables.group_tables(book)
     if len(rows) > 1:
         caption = "A contribution well below its grey bar is diversified by the rest of the book."
-        chart = partial(draw_contributions, rows=rows, currency=book.settings.currency)
+        chart = partial(draw_contributions, rows=rows, currency=book.currency)
         yield Picture(caption, [chart], height=1.1 + 0.26 * min(len(rows), MOST_BARS))
     yield replace(book_tables.contributions_table(book), notes=[book_tables.split_legend(book)])
 
@@ -163,13 +177,7 @@ class _Past:
         held = "Today's positions are held on every past day."
         if book.positions_change:
             held = "Each day is forecast from the positions held at the previous close."
-        rules = (
-            set(book.limits["rule"]) - {""}
-            if "rule" in book.limits
-            else {"ucits"}
-            if book.limits["sources"].any()
-            else set()
-        )
+        rules = set(book.limits["rule"]) - {""}
         for horizon in dict.fromkeys([1, settings.horizon]):
             span = formats.lasting(horizon, settings.period)
             levels = {*settings.levels, *[BASEL_LEVEL] * (horizon == 1 and bool(rules))}
@@ -193,6 +201,7 @@ class _Past:
             past.pictures.append(
                 f"{held} The outcomes are hypothetical P&L, with no trading and no fees."
             )
+            past.pictures += regulation.fund_rule_parts(rules)
         return past
 
 
@@ -214,7 +223,7 @@ def _verdict(result: "Backtest", row: "pd.Series[float]", span: str, rules: set[
 def plot(book: "Book", level: float | None, ax: "Axes | None") -> "Axes":
     """Do the work of `Book.plot`."""
     rows, ax = book_tables.positions_at(book, level), axes_or_new(ax)
-    draw_contributions(ax, rows, book.settings.currency)
+    draw_contributions(ax, rows, book.currency)
     return ax
 
 

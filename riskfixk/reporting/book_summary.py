@@ -9,14 +9,21 @@ import pandas as pd
 from riskfixk._text import counted, listed
 from riskfixk._types import OK
 from riskfixk.reporting import formats
-from riskfixk.reporting.book_tables import Money, at_level, limit_sentence, limits_table
+from riskfixk.reporting.book_tables import (
+    Money,
+    at_level,
+    limit_sentence,
+    limits_table,
+    usage_columns,
+)
 from riskfixk.reporting.formats import day, percent, share
 from riskfixk.reporting.parts import Figure, Finding, Part, Section, Table, key
 
 if TYPE_CHECKING:
     from riskfixk.books import Book
 
-MOST_LIMITS, MOST_SCENARIOS = 5, 4  # that fit the screen
+_FEW_LIMITS, _MOST_LIMITS, MOST_SCENARIOS = 3, 10, 5  # that fit the screen
+_CAUSES = {"holdings": "trades", "market": "prices", "history": "recent volatility"}
 
 _TROUBLES = {"breach": "Breach of", "unknown": "Cannot check", "warning": "Close to"}
 
@@ -27,12 +34,26 @@ def summary(book: "Book", others: Sequence[Finding] = ()) -> Iterator[Part]:
     ``others`` are findings from outside the book, such as those of its backtest.
     """
     money = Money.of(book)
-    figures = [*_risk(book, money), *_stressed(book, money), *_leverage(book, money)]
+    figures = [
+        *_risk(book, money),
+        *_change(book, money),
+        *_stressed(book, money),
+        *_leverage(book, money),
+    ]
     yield Section("", figures, side_by_side=True)
-    yield from _limits_in_trouble(book)
-    limits = [limits_table(book, MOST_LIMITS)] if len(book.limits) else []
-    yield Section("", [*limits, *_worst_scenarios(book, money)], side_by_side=True)
+    yield Section("", [*_limits(book, money), *_worst_scenarios(book, money)], side_by_side=True)
+    yield from _limits_in_trouble(book, book.limits)
+    if "result_after" in book.limits:
+        after = book.limits.filter(regex="_after$")
+        after.columns = after.columns.str.removesuffix("_after")
+        changed = book.limits.assign(**after)[after["result"] != book.limits["result"]]
+        for found in _limits_in_trouble(book, changed):
+            yield replace(found, subject=f"After the trade: {found.subject}")
     yield from _trade(book, money)
+    if len(book.active):
+        row = at_level(book.active).iloc[0]
+        reason = f"Its {percent(row['level'])} VaR against the reference is {money(row['VaR'])}."
+        yield Finding(f"The tracking error is {row['tracking_error']:.2%} a year", reason)
     yield from others
     if at_level(book.contributions)["ES_share"].notna().any():
         yield _sources(book)
@@ -54,8 +75,22 @@ def _risk(book: "Book", money: Money) -> Iterator[Figure]:
         yield Figure(label, money.amount(row[name]), money.share(row[name]), note, tone)
 
 
+def _change(book: "Book", money: Money) -> Iterator[Figure]:
+    if book.change.empty or (rows := at_level(book.change))["VaR"].isna().any():
+        return
+    causes = rows.set_index("cause")["VaR"].sort_values(key=abs, ascending=False)
+    why = ", ".join(f"{_CAUSES[str(name)]} {_signed(x, money)}" for name, x in causes.items() if x)
+    note = f"Since {day(rows['since'].iloc[0])}: {why or 'nothing changed'}."
+    value = f"{money.currency or ''} {_signed(causes.sum(), money)}".lstrip()
+    yield Figure("Change in VaR", value, money.share(causes.sum()), note)
+
+
+def _signed(amount: float, money: Money) -> str:
+    return ("+" if amount > 0 else "") + money.digits(amount)
+
+
 def _stressed(book: "Book", money: Money) -> Iterator[Figure]:
-    years = book.stress[book.stress["level"].notna() & book.stress["VaR"].notna()]
+    years = book.stress[(book.stress["kind"] == "year") & book.stress["VaR"].notna()]
     if len(years):
         row = at_level(years).iloc[0]
         label, when = f"Stressed {percent(row['level'])} VaR", map(day, row[["start", "end"]])
@@ -65,7 +100,7 @@ def _stressed(book: "Book", money: Money) -> Iterator[Figure]:
 
 def _leverage(book: "Book", money: Money) -> Iterator[Figure]:
     """Sum the notionals of the derivatives without netting, as a fund that uses VaR must."""
-    if book.settings.kind == "pnl":  # the positions are units, not money
+    if book.in_units:  # the positions are units, not money
         return
     rows = at_level(book.contributions)
     held = rows["position"]
@@ -79,9 +114,26 @@ def _leverage(book: "Book", money: Money) -> Iterator[Figure]:
         yield Figure("Leverage by derivatives", "none", "", f"Held: {exposure or 'nothing'}.")
 
 
-def _limits_in_trouble(book: "Book") -> Iterator[Finding]:
+def shows_limits_in_full(book: "Book") -> bool:
+    return len(book.limits) <= _FEW_LIMITS and "result_after" not in book.limits
+
+
+def _limits(book: "Book", money: Money) -> Iterator[Table]:
+    """Show a few limits in full, and of more only the use, those in trouble first."""
+    limits = book.limits
+    if not shows_limits_in_full(book):
+        holds = (limits.filter(regex="^result") == "within").all(axis=1)
+        order = limits.assign(holds=holds).sort_values(["holds", "usage"], ascending=[True, False])
+        shown = order.head(_MOST_LIMITS)
+        title = "Use of the limits" + (f", of {len(limits):,}" if len(limits) > len(shown) else "")
+        yield Table(title, [key("Limit", shown["limit"]), *usage_columns(shown)])
+    elif len(limits):
+        yield limits_table(limits, money, book.settings.period)
+
+
+def _limits_in_trouble(book: "Book", limits: pd.DataFrame) -> Iterator[Finding]:
     for result, words in _TROUBLES.items():
-        rows = book.limits[book.limits["result"] == result]
+        rows = limits[limits["result"] == result]
         if len(rows) == 1:
             row = rows.iloc[0]
             yield Finding(
@@ -93,7 +145,7 @@ def _limits_in_trouble(book: "Book") -> Iterator[Finding]:
 
 
 def _worst_scenarios(book: "Book", money: Money) -> Iterator[Table]:
-    rows = book.stress[book.stress["level"].isna()]
+    rows = book.stress[book.stress["kind"].isin(["episode", "shock"])]
     known = rows[rows["loss"].notna()].sort_values("loss", ascending=False, kind="stable")
     shown = pd.concat([known.head(MOST_SCENARIOS), rows[rows["loss"].isna()].head(MOST_SCENARIOS)])
     if shown.empty:

@@ -12,7 +12,7 @@ from riskfixk._text import counted, listed
 from riskfixk._types import OK
 from riskfixk.errors import RiskfixkError
 from riskfixk.reporting import formats
-from riskfixk.reporting.formats import Format, Unit, day, percent, share
+from riskfixk.reporting.formats import Format, Unit, percent, share
 from riskfixk.reporting.labels import main_level
 from riskfixk.reporting.parts import Table, TableColumn, filled, grades, key, numbers, words
 from riskfixk.reporting.plots.book import largest_first
@@ -32,6 +32,8 @@ _FACTORS = {
     "cross effects": "cross effects",
     "carry": "carry",
 }
+_UNITS = "Units"
+_CHECK_THE_RULE = "Check the rule that binds your fund. No regulator has approved this model."
 _ADDED_UP = ["position", "VaR", "ES", "ES_share"]
 
 
@@ -42,13 +44,19 @@ class Money:
     digits: Format
     currency: str | None
     nav: float | None
+    size_header: str = "Value"  # of a position: its "Value", its "Exposure" or its "Units"
 
     @classmethod
     def of(cls, book: "Book") -> "Money":
-        var = book.total["VaR"]
-        return cls(
-            formats.scaled_to(var if var.any() else [1000]), book.settings.currency, book.nav
-        )
+        money = cls.scaled_to(book.total["VaR"], book.currency, book.nav)
+        header = "Exposure" if "type" in book.contributions else "Value"
+        return replace(money, size_header=_UNITS if book.in_units else header)
+
+    @classmethod
+    def scaled_to(
+        cls, risks: "pd.Series[float]", currency: str | None, nav: float | None
+    ) -> "Money":
+        return cls(formats.scaled_to(risks if risks.any() else [1000]), currency, nav)
 
     @property
     def unit(self) -> Unit:
@@ -77,6 +85,12 @@ class Money:
             [missing if pd.isna(value) else self.digits(value) for value in amounts],
             asides=[self._of_nav(value) for value in amounts],
         )
+
+    def size_column(self, header: str, sizes: Iterable[float]) -> TableColumn:
+        """Show the sizes of positions, which are money unless they count units."""
+        if self.size_header != _UNITS:
+            return self.column(header, sizes, "")
+        return numbers(header, sizes, lambda count: "" if pd.isna(count) else f"{count:,.10g}")
 
 
 def at_level(table: pd.DataFrame, level: float | None = None) -> pd.DataFrame:
@@ -148,13 +162,11 @@ def _with_total(rows: pd.DataFrame, name: str, whole: bool) -> pd.DataFrame:
 
 def _split_columns(book: "Book", rows: pd.DataFrame, whole: bool) -> list[TableColumn]:
     money = Money.of(book)
-    is_plain = "type" not in book.contributions  # shares alone, whose exposure is their value
-    sizes = [money.column("Value" if is_plain else "Exposure", rows["position"])]
-    if book.settings.kind == "pnl":  # units of different assets have no sum
-        units = rows["position"].where(rows["level"].notna() & ("asset" in rows))
-        sizes = [numbers("Units", units, lambda count: "" if pd.isna(count) else f"{count:,.10g}")]
+    sizes = rows["position"]
+    if money.size_header == _UNITS:  # those of different assets have no sum
+        sizes = sizes.where(rows["level"].notna() & ("asset" in rows))
     return filled(
-        *sizes,
+        money.size_column(money.size_header, sizes),
         money.column("VaR", rows["VaR"]),
         money.column("ES", rows["ES"]),
         _shares_column(rows["ES_share"]),
@@ -172,8 +184,10 @@ def _shares_column(shares: "pd.Series[float]") -> TableColumn:
 def factor_name(factor: str) -> str:
     """Spell out a kind of factor or a target of a shock, such as "curve:USD:10"."""
     kind, *names = factor.split(":", 2)
+    if kind == "curve" and len(names) == 2:
+        return "{} {}-year rate".format(*names)
     if kind in _FACTORS and names:
-        return _FACTORS[kind].format(names[0]) + "".join(f", {years} years" for years in names[1:])
+        return _FACTORS[kind].format(":".join(names))
     return _FACTORS[factor].format("").strip().capitalize() if factor in _FACTORS else factor
 
 
@@ -213,15 +227,10 @@ def sensitivities_table(book: "Book") -> Table:
 
 def diversification_table(book: "Book") -> Table:
     headers = {"_standalone": "One by one", "": "Together", "_benefit": "Benefit"}
-    return _by_measure("The benefit of diversification", book, book.diversification, headers)
+    return by_measure("The benefit of diversification", book, book.diversification, headers)
 
 
-def trade_table(book: "Book") -> Table:
-    headers = {"_before": "Before", "_after": "After", "_change": "Change"}
-    return _by_measure("Proposed trade", book, book.trade, headers)
-
-
-def _by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str, str]) -> Table:
+def by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str, str]) -> Table:
     cases = [(row, measure) for _, row in table.iterrows() for measure in ("VaR", "ES")]
     columns = [key("Measure", [f"{percent(row['level'])} {measure}" for row, measure in cases])]
     columns += [
@@ -231,72 +240,47 @@ def _by_measure(title: str, book: "Book", table: pd.DataFrame, headers: dict[str
     return Table(title, columns)
 
 
-def stress_tables(book: "Book") -> Iterator[Table]:
-    money, is_year, settings = Money.of(book), book.stress["level"].notna(), book.settings
-
-    def dates(rows: pd.DataFrame) -> list[TableColumn]:
-        return filled(numbers("From", rows["start"], day), numbers("To", rows["end"], day))
-
-    def status(rows: pd.DataFrame) -> list[TableColumn]:
-        return [words("Status", rows["status"])] if (rows["status"] != OK).any() else []
-
-    years, episodes = book.stress[is_year], book.stress[~is_year]
-    if len(episodes):
-        figures = filled(
-            money.column("Loss", episodes["loss"]),
-            money.column("Deepest loss", episodes["deepest_loss"]),
-            numbers("Worst day", episodes["worst_day"], day),
-            money.column("Loss that day", episodes["worst_day_loss"]),
-            words("Worst position", episodes["worst_position"]),
-        )
-        note = (
-            "Today's positions, held from the close before to the end. A negative loss is a gain."
-        )
-        if (episodes["status"] != OK).any():
-            note += " To cover an episode, pass more history or name a proxy for each young asset."
-        name = key("Episode", episodes["scenario"])
-        yield Table("Episodes", [name, *dates(episodes), *figures, *status(episodes)], [note])
-    figures = filled(*(money.column(f"Stressed {name}", years[name]) for name in ("VaR", "ES")))
-    span = formats.lasting(settings.horizon, settings.period)
-    note = (
-        f"Today's positions on the {span} returns of those months, with no filter and no weights."
-    )
-    level = key("Level", years["level"], percent)
-    yield Table("The worst 12 months", [level, *dates(years), *figures, *status(years)], [note])
-
-
-def limits_table(book: "Book", most: int | None = None) -> Table:
-    """Show the use of each limit: of the first ``most``, those in trouble first."""
-    money, limits = Money.of(book), book.limits
-    notes = [f"{cited} {_CHECK_THE_RULE}" for cited in limits["sources"].unique() if cited]
-    if most is not None and len(limits) > most:
-        notes = [f"{counted(len(limits) - most, 'more limit')}, less used, are under Limits."]
-        order = limits.assign(holds=limits["result"] == "within")
-        limits = order.sort_values(["holds", "usage"], ascending=[True, False]).head(most)
-    rows = [row for _, row in limits.iterrows()]
-    bars = list(zip(limits["usage"].fillna(0).clip(0, 1), limits["result"], strict=True))
+def limits_table(limits: pd.DataFrame, money: Money, period: str) -> Table:
+    cited = [text for text in limits["sources"].dropna().unique() if text]
+    measures = [_limit_measure(row, period) for _, row in limits.iterrows()]
     columns = [
-        replace(key("Limit", limits["limit"]), asides=[limit_measure(row, book) for row in rows]),
+        replace(key("Limit", limits["limit"]), asides=measures),
         money.column("Risk", limits["risk"]),
         money.column("Allowed", limits["allowed"]),
+        *usage_columns(limits),
+    ]
+    return Table("Limits", columns, [" ".join([*cited, _CHECK_THE_RULE])] if cited else [])
+
+
+def usage_columns(limits: pd.DataFrame) -> list[TableColumn]:
+    """Show how much of each limit is used, and would be after a trade."""
+    bars = list(zip(limits["usage"].fillna(0).clip(0, 1), limits["result"], strict=True))
+    columns = [
         replace(numbers("Used", limits["usage"], share), bars=bars),
         grades("Result", limits["result"]),
     ]
-    return Table("Limits", columns, notes)
-
-
-_CHECK_THE_RULE = "Check the rule that binds your fund. No regulator has approved this model."
+    if "result_after" in limits:
+        columns += [
+            numbers("With the trade", limits["usage_after"], share),
+            grades("", limits["result_after"]),
+        ]
+    return columns
 
 
 def limit_sentence(row: "pd.Series[Any]", book: "Book") -> str:
-    money, measure = Money.of(book), limit_measure(row, book)
-    if row["result"] == "unknown":
-        return f"The model gives no {measure} for the book or its reference."
-    return f"The {measure} is {money(row['risk'])}, and at most {money(row['allowed'])} is allowed."
+    money, measure = Money.of(book), _limit_measure(row, book.settings.period)
+    doubt = "" if row["status"] == OK else f" Status: {row['status']}."
+    if pd.isna(row["risk"]) or pd.isna(row["allowed"]):
+        return f"The model gives no {measure} for the book or its reference.{doubt}"
+    allowed = f"at most {money(row['allowed'])} is allowed"
+    return f"The {measure} is {money(row['risk'])}, and {allowed}.{doubt}"
 
 
-def limit_measure(row: "pd.Series[Any]", book: "Book") -> str:
+def _limit_measure(row: "pd.Series[Any]", period: str) -> str:
     """Return "20-day 99% VaR", with what a relative limit holds it against."""
-    span = formats.lasting(row["horizon"], book.settings.period)
-    against = f", against {row['bound']:g} times the reference's" * (row["basis"] == "reference")
-    return f"{span} {percent(row['level'])} {row['measure']}{against}"
+    measure = f"{formats.lasting(row['horizon'], period)} {percent(row['level'])} {row['measure']}"
+    return (
+        f"{measure}, against {row['bound']:g} times the reference's"
+        if row["basis"] == "reference"
+        else measure
+    )

@@ -1,6 +1,7 @@
 """The regulatory tables, their gist, and where their rules come from."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from riskfixk._text import counted, listed
 from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Unit, fixed
-from riskfixk.reporting.labels import candidate_names, labelled, leading
+from riskfixk.reporting.labels import by_target, candidate_names, labelled, leading
 from riskfixk.reporting.parts import (
     Finding,
     Table,
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
 NO_APPROVAL = "These are calculations, not a supervisor's approval."
 
 _UCITS_THRESHOLD = 4  # exceptions in a year, above which CESR/10-788 asks for a report
+_FUND_RULES = {
+    "ucits": "UCITS (CESR/10-788): one-day 99% VaR is tested, and more than 4 exceptions in the "
+    "latest 250 days are reported.",
+    "sec-18f-4": "SEC Rule 18f-4: one-day 99% VaR is tested, with no fixed threshold.",
+}
 _RULES = {
     "1996 plus factor, on a base of 3": "CRR Art. 366(2)",
     "FRTB multiplier": "CRR Art. 325bf(6)",
@@ -49,9 +55,25 @@ def rules_table() -> Table:
     return Table("Where the rules come from", columns, [note])
 
 
-def findings(result: "Backtest", *, first_only: bool) -> Iterator[Finding]:
-    """Give the traffic light, then any desk limit or attribution test that is not passed."""
+def findings(
+    result: "Backtest", fund_rules: Collection[str], *, first_only: bool
+) -> Iterator[Finding]:
+    """Give the traffic light, then any desk limit or attribution test that is not passed.
+
+    A fund gets its count against its own rules instead.
+    """
     regulatory, limits, attribution = _results(result, first_only)
+    if fund_rules:
+        row = by_target(leading(regulatory))[0].iloc[0]
+        if row["level"] == BASEL_LEVEL and row.get("horizon", 1) == 1:
+            found = fund_count(row, fund_rules)
+            yield replace(found, subject=f"One-day 99% VaR: {found.subject}")
+        else:
+            reason = (
+                "A fund's rule counts the exceptions of one-day 99% VaR, which is not kept here."
+            )
+            yield Finding("No count for the fund's rule", reason, tone="unknown")
+        return
     rows = labelled(lights(regulatory), result.period).dropna(subset="zone")
     subject = f"Traffic light at {listed(rows['target'].unique())}"
     if len(rows) == 1:
@@ -93,6 +115,14 @@ def fund_count(row: "pd.Series[Any]", rules: Collection[str]) -> Finding:
         reason = f"The UCITS threshold of {_UCITS_THRESHOLD} is for {YEAR} days: too early to tell."
         return Finding(count, reason, tone="unknown")
     return Finding(count, f"The UCITS threshold is {_UCITS_THRESHOLD}.", tone="within")
+
+
+def fund_rule_parts(rules: Collection[str]) -> list[str]:
+    """Cite the rules by which a fund's VaR is tested."""
+    cited = [text for rule, text in _FUND_RULES.items() if rule in rules]
+    return (
+        [" ".join([*cited, "Check the rule that binds your fund.", NO_APPROVAL])] if cited else []
+    )
 
 
 def _results(result: "Backtest", first_only: bool) -> list[pd.DataFrame]:

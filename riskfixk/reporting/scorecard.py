@@ -134,7 +134,7 @@ def events_table(counts: pd.DataFrame, period: str) -> Table:
     sums = rows.groupby(["target", "candidate", "event"], sort=False)[
         ["exceptions", "expected"]
     ].sum()
-    cases = sums.index.droplevel("event").unique()
+    cases = rows.set_index(["target", "candidate"]).index.unique()
     columns = [
         key("Level", cases.get_level_values(0)),
         key("Model/method" if "model" in rows else "Method", cases.get_level_values(1)),

@@ -19,7 +19,7 @@ from riskfixk.reporting.parts import (
 
 WIDTH = 100
 _GAP = "  "
-_WIDEST = {"key": 36, "grade": 24, "number": 32, "span": 64, "text": 52}
+_WIDEST = {"key": 44, "grade": 24, "number": 32, "span": 64, "text": 52}
 _NARROWEST_TEXT = 16
 
 

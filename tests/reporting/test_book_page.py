@@ -42,6 +42,7 @@ def risk(panel):
             horizon=2,
             groups={HOSTILE: "<b>", "B": "<b>", "D": "other"},
             episodes=["<i>=2021-06:2021-07"],
+            shocks={"<u>{{7*7}}": {"prices": "-2%"}},
             trade={"C": 50_000},
             nav=1e6,
             limits=["ucits", 1000],
@@ -60,14 +61,17 @@ def test_the_summary_gives_each_amount_with_its_share_of_net_assets(risk, page):
         f"2-day 99% VaR {total['VaR']:,.0f} {total['VaR'] / 1e6:.2%} of net assets",
         f"2-day 99% ES {total['ES']:,.0f} {total['ES'] / 1e6:.1%} of net assets",
         "1,100,000 (110.0% of net assets) long and 100,000 (10.0% of net assets) short",
-        f"UCITS absolute 20-day 99% VaR {ucits['risk']:,.0f}",
-        f"200,000 20.0% {ucits['usage']:.1%} within",
+        f"UCITS absolute {ucits['usage']:.1%} within {ucits['usage_after']:.1%} within",
         "Breach of the limit 1000",
         f"<i> {loss:,.0f} {loss / 1e6:.2%}",
-        "Check the rule",
         "These positions have no price for the latest days",
     ):
         assert words in summary
+    assert (
+        f"20-day 99% VaR {ucits['risk']:,.0f} {ucits['risk'] / 1e6:.1%} 200,000 20.0%"
+        in section(page, "Limits")
+    )
+    assert "Check the rule" in section(page, "Limits")
     assert not re.search(r"\bnan\b|\bNaT\b|\bNone\b", text_of(page))
 
 
@@ -104,7 +108,7 @@ def test_in_chromium_the_summary_fits_one_screen_and_a_phone_needs_no_panning(pa
             bottoms: [...first].map(element => element.getBoundingClientRect().bottom),
             overflow: narrow.documentElement.scrollWidth - narrow.documentElement.clientWidth,
             title: wide.title,
-            planted: wide.querySelectorAll("script, b, i").length,
+            planted: wide.querySelectorAll("script, b, i, u").length,
             text: wide.querySelector("#summary").innerText,
             drawn: [...wide.images].map(image => image.naturalWidth > 0),
         })}</script>"""
@@ -112,7 +116,7 @@ def test_in_chromium_the_summary_fits_one_screen_and_a_phone_needs_no_panning(pa
     assert len(seen["bottoms"]) >= 6 and max(seen["bottoms"]) <= 800
     assert seen["overflow"] == 0 and seen["drawn"] == [True] * 3
     assert seen["title"] == "Risk of the book after 2022-04-19" and seen["planted"] == 0
-    assert all(name in seen["text"] for name in (HOSTILE, "<b>", "<i>"))
+    assert all(name in seen["text"] for name in (HOSTILE, "<b>", "<i>", "<u>{{7*7}}"))
 
 
 @pytest.fixture(scope="module")
@@ -143,6 +147,35 @@ def test_a_fund_is_told_in_its_currency_with_its_leverage_and_kinds_of_risk(fund
     ):
         assert words in text
     assert max(map(len, as_text(overview(fund)).splitlines())) <= 100
+
+
+def test_each_of_the_mornings_questions_is_answered_with_the_books_figures(panel, held, historical):
+    asked = {"shocks": {"Slump": {"A": "-20%"}}, "others": "predicted", "reverse": 100}
+    asked |= {"hedges": True, "reference": "C", "trade": {"A": 4000}, "since": panel.index[-30]}
+    risk = rk.book(panel, held, 0.99, nav=1e5, currency="EUR", limits=100, **asked, **historical)
+    text, stress = printed(risk), risk.stress.set_index("scenario")
+
+    def cell(amount):
+        return f"{amount:z,.2f} ({amount / 1e5:z.2%})"
+
+    history = risk.change.set_index("cause").loc["history", "VaR"]
+    implied = risk.moves.query("source == 'predicted'").set_index("factor")["change"]
+    hedge, active = risk.hedges.iloc[0], risk.active.iloc[0]
+    for words in (
+        f"History {cell(history)}",
+        f"Slump {cell(stress.loc['Slump', 'loss'])} {cell(stress.loc['Slump', 'loss_after'])}",
+        "the other factors move as history predicts",
+        f"Slump implies: {implied.abs().idxmax()} {implied[implied.abs().idxmax()]:+.3g}%",
+        "Reverse stress",
+        "After the trade: Breach of the limit 100",
+        f"{cell(hedge['position'])} {cell(hedge['ES_after'])}",
+        f"The tracking error is {active['tracking_error']:.2%} a year",
+    ):
+        assert words in text
+    loss = risk.stress_positions.query("scenario == 'Slump' and asset == 'A'")["loss"].item()
+    page = risk.to_html(backtest=False)
+    assert loss == pytest.approx(160) and "A 160.00 0.16%" in section(page, "Stress")
+    assert not re.search(r"\bnan\b|\bNaT\b|\bNone\b|T00:00", text_of(page))
 
 
 def test_units_of_different_assets_are_not_added_up(panel, historical):

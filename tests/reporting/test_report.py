@@ -187,6 +187,35 @@ def test_a_history_shows_its_runs_and_the_forecast_still_ahead(without_pictures)
     assert sections["Data and settings"].count(f" {rk.__version__} ") == 3
 
 
+def test_a_funds_history_shows_its_limits_its_marked_days_and_no_banks_figures():
+    names = ("sp500", "nasdaq")
+    returns = pd.DataFrame({name: rk.datasets.load(name) for name in names}).iloc[-560:]
+    held = {"positions": {"sp500": 6e4, "nasdaq": 4e4}, "nav": 1e6, "limits": ["ucits", 100]}
+    options = {"window": 300, "volatility": "none", "methods": "empirical", "levels": 0.99}
+    history = rk.update(None, returns[:-3], start=returns.index[300], **held, **options)
+    history = rk.update(history, returns[:-2], **held)
+    history = rk.update(history, returns[:-1], **held)
+    history = rk.update(history, returns[:-1], withdraw=returns.index[-2], **held)
+    before = (returns.iloc[-3] * [6e4, 4e4]).sum()
+    returns.iloc[-3, 0] += 0.01
+    returns.iloc[-1, 1] = np.nan
+    history = rk.update(history, returns, restate=True, **held)
+    html = rk.backtest(history, simulations=60).to_html()
+    sections, year = Page(html).sections, history.dropna(subset="realized").tail(250)
+    count = (-year["realized"] > year["VaR"]).sum()
+    for words in (
+        f"{count} exceptions in the latest 250 days That is above the UCITS threshold of 4",
+        "Provisional: 1 outcome On 2018-12-31",
+        "Limits on 2018-12-31: 100 (breach) Nights with a breach: 3 of 3",
+    ):
+        assert words in sections["Verdict"]
+    assert "breach 3" in sections["Limits"] and "Each night's risk" in sections["Limits"]
+    marked = sections["Marked days"]
+    assert "provisional nasdaq" in marked and "withdrawn" in marked
+    assert f"restated - {before:,.0f} {before + 600:,.0f}" in marked
+    assert not re.search("multiplier|Plus factor|Traffic light", html)
+
+
 def test_direction_marks_in_a_name_are_shown(made_up, without_pictures):
     html = made_up(["safe\u202etxt"], days=30).to_html()
     assert "\u202e" not in html and r"safe\u202etxt" in html

@@ -40,6 +40,7 @@ from riskfixk.reporting.plots.canvas import (
     Drawing,
     amounts,
     axes_or_new,
+    distinct_labels,
     finish,
     legend,
     short,
@@ -58,6 +59,11 @@ KINDS = ("forecasts", "cumulative", "traffic-light")
 _CROWDED = 1000  # rows, from which thinner lines keep a plot legible
 _BAND_POINTS = 400
 _DASHES = ("-", ":", "--", "-.")
+_MARKS = {
+    "Not final": (("provisional", "restatement pending"), "^", ORANGE),
+    "Restated": (("restated", "completed"), "s", GREEN),
+    "Withdrawn": (("withdrawn",), "D", INK),
+}
 _LEGEND_ROWS = 14
 _LEGEND_ROOM = 0.12  # of the height, left free above the data
 
@@ -123,9 +129,17 @@ def first_asset_drawings(result: Backtest, unit: Unit) -> list[Drawing]:
 
 
 def draw_forecasts(
-    ax: Axes, result: Backtest, card: pd.DataFrame, unit: Unit, subject: str = ""
+    ax: Axes,
+    result: Backtest,
+    card: pd.DataFrame,
+    unit: Unit,
+    subject: str = "",
+    marks: pd.DataFrame | None = None,
 ) -> None:
-    """Draw one candidate's outcomes, with VaR and ES below zero and the exceptions marked."""
+    """Draw one candidate's outcomes, with VaR and ES below zero and the exceptions marked.
+
+    ``marks`` are those of a history: days that are provisional, restated or withdrawn.
+    """
     rows = series_of(result, card).forecasts
     days, outcome = _days(ax, rows["date"]), rows["realized"].to_numpy()
     var, es = (-rows[name].where(np.isfinite(rows[name])).to_numpy() for name in ("VaR", "ES"))
@@ -143,6 +157,20 @@ def draw_forecasts(
     ):
         if chosen.any() or fill == RED:
             dots = ax.scatter(days[chosen], outcome[chosen], 14, fill, edgecolors=RED, zorder=4)
+            entries.append((dots, f"{label} ({chosen.sum():,})"))
+    for label, (names, marker, colour) in _MARKS.items():
+        marked: Any = [] if marks is None else marks.loc[marks["mark"].isin(names), "date"]
+        chosen = rows["date"].isin(marked).to_numpy()
+        if chosen.any():
+            dots = ax.scatter(
+                days[chosen],
+                outcome[chosen],
+                60,
+                "none",
+                marker=marker,
+                edgecolors=colour,
+                zorder=5,
+            )
             entries.append((dots, f"{label} ({chosen.sum():,})"))
 
     low, high = ax.get_ylim()
@@ -210,6 +238,27 @@ def draw_traffic_light(ax: Axes, result: Backtest, card: pd.DataFrame, subject: 
     ax.grid(visible=False)
     if len(lines) > 1:
         legend(ax, lines, ncols=4)
+
+
+def draw_limits(ax: Axes, limits: pd.DataFrame) -> None:
+    """Draw each night's use of the limits that came closest to a breach."""
+    peaks = limits.groupby("limit", sort=False)["usage"].max().nlargest(len(PALETTE))
+    entries = []
+    for name, label, colour in zip(
+        peaks.index, distinct_labels(peaks.index), PALETTE, strict=False
+    ):
+        own = limits[limits["limit"] == name]
+        days, used = _days(ax, own["as_of"]), own["usage"].to_numpy(float)
+        entries.append((ax.plot(days, used, ".-", color=colour, markersize=3)[0], label))
+        ax.scatter(days[used > 1], used[used > 1], 22, RED, zorder=3)
+    ax.axhline(1, color=RED, linewidth=1, linestyle="--")
+    ax.set_ylim(0, 1.1 * max(ax.get_ylim()[1], 1))
+    ax.yaxis.set_major_formatter(amounts(formats.PERCENT))
+    count = limits["limit"].nunique()
+    finish(
+        ax, "Use of the limits" + f": the {len(peaks)} highest of {count}" * (count > len(peaks))
+    )
+    legend(ax, entries, bbox_to_anchor=(1, 1))
 
 
 def _overlap(card: pd.DataFrame) -> int:
