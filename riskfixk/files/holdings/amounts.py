@@ -125,7 +125,8 @@ def _take_exposures(rows: list[Row], layout: Layout) -> None:
         is_other = abs(abs(row.notional) - abs(row.value)) > _STALE * abs(row.value)
         if is_other and is_exposure and row.type == "share" and row.notional_in == row.value_in:
             row.value = row.quantity = nan  # its price does not give what is at risk
-        if not isnan(row.notional) and (row.type == "future" or isnan(row.value)):
+        lacks_value = isnan(row.value) and row.type != "forward"
+        if not isnan(row.notional) and (row.type == "future" or lacks_value):
             row.value, row.value_in = row.notional, row.notional_in or row.value_in
         if "value" not in layout.used and "notional" in row.typed:
             row.typed["value"] = row.typed["notional"]
@@ -245,7 +246,11 @@ def _finish(row: Row, layout: Layout) -> None:
     row.multiplier = row.multiplier or nan
     if row.type in _HAVE_NO_PRICE:
         row.price = nan
-    row.notional = row.notional if row.type == "forward" and layout.is_ours("notional") else nan
+    if row.type == "forward" and not layout.is_ours("type"):  # its value is no measure of its size
+        row.notional = nan if row.notional == row.value else row.notional
+        row.value = nan if isnan(row.quantity) else row.value
+    elif row.type != "forward":
+        row.notional = nan
     if row.type == "future":
         row.notional, row.value = row.value, nan
         if isnan(row.multiplier) and not isnan(row.notional):

@@ -98,7 +98,7 @@ class Layout:
             is_plain = DATE.match(column.name) or found[:2] == ("as", "of")
             if role == "date" and not is_ticker and len(set(column.sample)) > (not is_plain):
                 return column
-            is_first = column.position == 0 and role not in ("lot", "expiry")
+            is_first = column.position == 0 and role not in ("lot", "expiry", "symbol")
             if (is_first or (role == "date" and is_plain)) and holds_dates(column):
                 return column
         return None

@@ -113,12 +113,11 @@ class Fields:
             for column in filter(holds_numbers, layout.headed(role)[:1]):
                 read, layout.used[role] = layout.amounts(column, role), column
                 self.arrays[role], self.typed[role] = read.values, read.typed
-                least = None if read.percent else _LEAST_IN_PERCENT.get(role)
+                least = (
+                    None if read.percent or layout.is_ours(role) else _LEAST_IN_PERCENT.get(role)
+                )
                 if least and (say.in_percent(column.name) or (read.values >= least).any()):
                     self.arrays[role] = read.values / 100
-                    if layout.is_ours(role):
-                        said = f"The {role} was read as a percentage. Write 0.04 or 4% for it."
-                        self.remarks.warnings.append(said)
 
     def _read_amounts(self) -> None:
         layout, quotes = self.layout, self.arrays["quote"]

@@ -27,24 +27,23 @@ def classify(rows: list[Row], layout: Layout) -> None:
     assets = layout.request.assets
     is_face = say.FACE.within(layout.header("quantity"))
     for row in rows:
-        is_given = bool(row.type)  # in our own words, which are believed
+        row.is_given = bool(row.type)
         row.type = row.type or _type_of(row, is_face, has_values="value" in layout.used)
         if row.type in OPTIONS:
-            _complete_option(row, assets, is_given)
-        elif row.type == "bond" and not is_given:
+            _complete_option(row, assets)
+        elif row.type == "bond" and not row.is_given:
             _complete_bond(row, assets)
         elif row.type == "forward" and not row.against and (pair := _pair_in(row)):
             # "EUR/USD" is an amount of euros, bought for dollars.
             row.cash_currency, row.against = pair
             row.asset = "/".join(pair) if row.asset in pair else row.asset
-            row.strike = row.price if isnan(row.strike) else row.strike
         elif row.type == "cash":
-            row.cash_currency = "" if is_given and row.currency else say.currency_in(*row.ids)
+            row.cash_currency = "" if row.is_given and row.currency else say.currency_in(*row.ids)
             row.asset = row.name if row.name and row.asset == row.code else row.asset
         if row.type in ("cash", "forward"):
             row.match = ""
         row.underlying = assets.find(row.underlying) or row.underlying
-        if not is_given and (row.type == "share" or row.match):
+        if not row.is_given and (row.type == "share" or row.match):
             row.underlying = ""  # a future's own prices are better than those of its index
 
 
@@ -142,16 +141,16 @@ def _pair_in(row: Row) -> tuple[str, str] | None:
     return next((pair for pair in pairs if say.CURRENCIES.issuperset(pair)), None)
 
 
-def _complete_option(row: Row, assets: Assets, is_given: bool) -> None:
+def _complete_option(row: Row, assets: Assets) -> None:
     row.style = row.style.lower()
     option = _option_of(row)
-    if row.match and not (is_given and row.underlying):
+    if row.match and not (row.is_given and row.underlying):
         row.underlying = row.match
     if option:
         row.underlying = row.underlying or say.INDEX_ROOTS.get(option.root, option.root)
         row.strike = option.strike if isnan(row.strike) else row.strike
-        row.expiry = row.expiry if is_given and row.expiry else option.expiry or row.expiry
-    if is_given:
+        row.expiry = row.expiry if row.is_given and row.expiry else option.expiry or row.expiry
+    if row.is_given:
         return
     row.underlying, row.match = row.underlying or row.asset, ""
     if option and option.is_listed:

@@ -287,6 +287,9 @@ def _refuse_trades(rows: list[Row], layout: Layout) -> None:
     is_dealt &= has_fees or repeats < 0.5 or say.ACTION.match(layout.header("side"))
     has_sales = not is_listed_once and any(row.quantity < 0 for row in rows)
     is_dealt |= lists_trades(headers) or say.heads_other_rows(rows[0].heading)
+    # What a trade brings in has the opposite sign of its quantity.
+    signs = {row.quantity * row.value < 0 for row in rows if abs(row.quantity * row.value) > 0}
+    is_dealt |= bool(days) and signs == {True}
     is_ledger = is_dealt or (has_fees and (has_sales or repeats < 0.5))
     if is_ledger and told.keys().isdisjoint(AMOUNTS):
         raise RiskfixkError(

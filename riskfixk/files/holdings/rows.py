@@ -63,6 +63,7 @@ class Row:
     code: str = ""  # an ISIN or the like
     match: str = ""  # its column of prices
     quote: float = nan  # the latest price in that column
+    is_given: bool = False  # its type is in our own words, which are believed
     stated: str = ""  # the kind of instrument that its class or its heading names
     right: str = ""  # put or call, as written
     side: str = ""

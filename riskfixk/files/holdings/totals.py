@@ -11,7 +11,7 @@ from riskfixk._text import counted, date_label, listed
 from riskfixk._types import Floats
 from riskfixk._vocabulary import TOTAL, words
 from riskfixk.files.holdings import vocabulary as say
-from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, Row
+from riskfixk.files.holdings.rows import AMOUNTS, COLUMNS, Row, named
 from riskfixk.files.options import Remarks
 
 _SUMMED = ("value", "other_value", "weight", "notional", "quantity")  # a total's first is checked
@@ -49,8 +49,8 @@ def without_totals(rows: list[Row], remarks: Remarks) -> tuple[list[Row], bool]:
     has_units = any(not isnan(row.quantity) for row in rows)
     cash = [i for i, row in enumerate(rows) if row.type == "cash"]
     counts = Counter(row.match for row in rows)
-    doubtful = (i for i, row in enumerate(rows) if not row.match or counts[row.match] > 1)
-    called = {i: text for i in doubtful if (text := _total_in(rows[i]))}
+    unsure = (i for i, row in enumerate(rows) if not row.match or counts[row.match] > 1)
+    called = {i: text for i in unsure if not rows[i].is_given and (text := _total_in(rows[i]))}
     if len(cash) == 1:  # without its parts, "Total cash" is all that the file says of cash
         called.pop(cash[0], None)
     totals = {i for i, text in called.items() if _is_surely_a_total(rows[i], text)}
@@ -67,11 +67,15 @@ def without_totals(rows: list[Row], remarks: Remarks) -> tuple[list[Row], bool]:
             if rows[i].type == "cash" and i not in likely:
                 is_total = i + 1 in cash and sums.equals(i, 0, sides=(1,))
             else:
-                fewest = 1 if i in called or say.is_label(rows[i].asset) or totals & others else 2
+                # That it equals one other row shows little, unless more speaks for it.
+                is_heading = has_units and say.is_label(rows[i].asset)
+                fewest = 1 if i in called or is_heading or totals & others else 2
                 is_total = sums.equals(i, _ROUNDING if i in likely else 0, fewest)
             if is_total:
                 totals.add(i)
     checked = sorted(i for i in totals if say.SUMS.within(called.get(i, "total")))  # no averages
+    if doubtful := [rows[i] for i in sorted(totals - {*checked}) if not isnan(rows[i].quantity)]:
+        remarks.warnings.append(f"Skipped as statistics, not positions: {named(doubtful)}.")
     is_summed = bool(totals) and _check(rows, totals, checked, _Sums(rows, totals, breaks), remarks)
     return [row for i, row in enumerate(rows) if i not in totals], is_summed
 
@@ -89,15 +93,16 @@ def _is_surely_a_total(row: Row, text: str) -> bool:
     if text == row.detail or "subtotal" in words(text):
         return True
     has_own_name = row.asset and not row.match and not say.is_label(row.asset)
-    return say.is_label(text) and not has_own_name and isnan(row.quantity * row.price)
+    is_plain = say.is_label(text) or not row.asset
+    return is_plain and not has_own_name and isnan(row.quantity * row.price)
 
 
 def _may_head_a_section(row: Row, has_units: bool) -> bool:
-    if row.match or not isnan(row.quantity * row.price):
+    if row.match or row.is_given or row.underlying or row.expiry or not isnan(row.quantity):
         return False
     if row.type == "cash":
         return say.is_label(row.asset) and not row.cash_currency
-    return say.is_label(row.asset) or (has_units and isnan(row.quantity))
+    return has_units or say.is_label(row.asset)
 
 
 class _Sums:

@@ -74,7 +74,7 @@ _DATE_ROLES = {
 _NUMBER_ROLES = {
     "fx": Terms("fx-rate fx exchange-rate fx-rate-to-base wechselkurs devisenkurs taux-de-change"),
     "multiplier": Terms("multiplier mult contract-size point-value lot-size kontraktgrosse"),
-    "strike": Terms("strike exercise-price basispreis"),
+    "strike": Terms("strike exercise-price forward-rate contract-rate basispreis"),
     "coupon": Terms("coupon cpn kupon cedola cupon"),
     "volatility": Terms("implied-volatility implied-vol impl-vol iv"),
     "not held": Terms("underlying creation-units"),
@@ -232,7 +232,7 @@ _SIDES = {
     """),
     0: Terms("flat closed"),
 }
-ACTION = Terms("action activity operation")  # headers over buy and sell
+ACTION = Terms("action activity operation type")  # headers over buy and sell
 BUY_OR_SELL = Terms("buy sell bought sold bot sld kauf verkauf achat vente")
 # Under these, "long" and "short" are lengths of time, and "buy" and "sell" are opinions.
 NO_SIDES = Terms("term period duration maturity horizon tenor bucket rating recommendation view")
@@ -258,8 +258,8 @@ def heads_shorts(heading: str) -> bool:
 
 SUMS = Terms("""
     total totals subtotal subtotals sum summe gesamt zwischensumme gesamtwert depotwert somme totale
-    totaal totalt suma razem net-assets net-asset-value nav portfolio-value account-value итого 合计
-    总计 合計 小計 합계
+    totaal totalt suma razem net-assets net-asset-value nav portfolio-value account-value
+    all-accounts итого 合计 总计 合計 小計 합계
 """)
 NAMES_A_SECURITY = Terms("return etf index trust inc corp plc ltd sa se ag nv energies system")
 _FILLERS = Terms("""

@@ -316,6 +316,24 @@ Total short positions,,300
         "AAA 1 USD\nBBB 2 EUR\nCCC 3 GBp",
     ),
     "codes under an unknown header": ("Ticker,Denom,Qty\nAAA,USD,1\nBBB,JPY,2\n", "AAA 1 USD\nBBB 2 JPY"),
+    "forwards, whose value is their profit and whose price is rounded": (
+        "Ticker,Name,Class,Value,Notional,Quantity,Price,Currency\nJPY,JPY/USD,FX,3,3,-15000,0.01,USD\n"
+        "X1,EUR/USD,FX Forward,12,1170,,,USD\nX2,Hedge,FX Forward,12,,,,USD\n",
+        "JPY/USD forward -15000 3 JPY USD USD\nX1 forward 1170 EUR USD USD\nX2 forward USD",
+    ),
+    "all accounts together, after each": (
+        "Account,Symbol,Quantity\nIRA,AAA,10\nJoint,AAA,5\nAll Accounts,AAA,15\n",
+        "AAA 10\nAAA 5",
+    ),
+    "positions that are named like headings, and equal their neighbours": (
+        "asset,type,underlying,quantity,value\nAAA,share,,10,\nPut,put,AAA,10,\nCall,call,AAA,-10,\n",
+        "AAA share 10\nPut put 10 AAA\nCall call -10 AAA",
+    ),
+    "a class of assets with no prices": ("asset,value\nAAA,100\nBonds,100\n", "AAA 100\nBonds 100"),
+    "our own types and decimals are believed": (
+        "asset,type,value,coupon\nAAA,share,5,\nBBB,share,5,\nTotal,bond,10,0.04\nBond,bond,20,4\n",
+        "AAA share 5\nBBB share 5\nTotal bond 10 0.04\nBond bond 20 4",
+    ),
     "a count of rows below": ("Ticker,Qty\nAAA,1\n\nRows,1\n", "AAA 1"),
     "thousands commas and nothing else": (
         'asset,quantity\nAAA,"2,000"\nBBB,"-1,200"\nCCC,150\n',
@@ -417,6 +435,8 @@ REFUSED = {
     "Symbol,Type,Qty,Price,Value\nESZ6,Future,2,6000,-1337\n": "may be the profit",
     "As of 2026-01-15\nTicker,Name,Qty\nAAA,A,1\nAs of 2026-02-15\nTicker,Name,Qty\nAAA,A,2\n": "several dates",
     "Ticker,Type,Contracts\nESZ6,Future,1\n": "Nothing gives the size",
+    "Date,Symbol,Quantity,Amount\n2026-01-13,AAA,10,-500\n2026-01-14,BBB,-1,20\n": "list of trades",
+    "Date,Type,Symbol,Quantity\n2026-01-13,BUY,AAA,10\n2026-01-13,SELL,BBB,1\n": "list of trades",
     "Transactions\nSymbol,Name,Qty\nAAA,Alpha,5\n": "list of trades",
     "Ticker,Value\nTotal,5\n": "only totals",
 }  # fmt: skip
@@ -432,7 +452,7 @@ WARNED = {
     "Ticker,Value\nAAA,100\nBBB,200\nTotal,450\n": "450.00.*300.00",
     "Ticker,Qty,Price,Market Value\nAAA,1,10,10\nBBB,1,10,17\nCCC,1,5,5\n": 'not the quantity.*"BBB"',
     "Ticker,Strategy,Value\nAAA,Long,1\nBBB,Short,2\n": "may call some positions short",
-    "asset,type,quantity,coupon\nX,bond,100,4\n": "coupon was read as a percentage",
+    "Ticker,Qty\nAAA,1\nMAX,7\n": 'statistics, not positions: "MAX"',
     "Date,Ticker,Qty\n2026-01-13,AAA,1\n2026-01-14,BBB,1\n2026-01-15,AAA,-1\n": "list of trades",
     "Ticker,Qty,Price,Value\nAAA,1,5,5\n\nName,Value\nBBB,7\n": 'not read, and names "BBB"',
 }  # fmt: skip
