@@ -452,7 +452,7 @@ WARNED = {
     "Ticker,Value\nAAA,100\nBBB,200\nTotal,450\n": "450.00.*300.00",
     "Ticker,Qty,Price,Market Value\nAAA,1,10,10\nBBB,1,10,17\nCCC,1,5,5\n": 'not the quantity.*"BBB"',
     "Ticker,Strategy,Value\nAAA,Long,1\nBBB,Short,2\n": "may call some positions short",
-    "Ticker,Qty\nAAA,1\nMAX,7\n": 'statistics, not positions: "MAX"',
+    "Ticker,Qty\nAAA,1\nCount,7\n": 'statistics, not positions: "Count"',
     "Date,Ticker,Qty\n2026-01-13,AAA,1\n2026-01-14,BBB,1\n2026-01-15,AAA,-1\n": "list of trades",
     "Ticker,Qty,Price,Value\nAAA,1,5,5\n\nName,Value\nBBB,7\n": 'not read, and names "BBB"',
 }  # fmt: skip
