@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskfixk._messages import Message, advice, joined
+from riskfixk._messages import Message, advice, joined, option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools
 from riskfixk.books.revaluation import by_instrument, needs_of
@@ -87,6 +87,8 @@ def _lack_of(kind: str, name: str, data: MarketData) -> tuple[str, str]:
     code = major_unit(name)[0] or "the book's currency"
     if kind == FX and not (len(code) == 3 and code.isalpha()):
         return f"The currency {quoted(name)} is not known", "Write an ISO code, or GBp for pence."
+    if kind == FX and data.currency is None:
+        return f"In {code}", "Name the book's currency with " + option("currency") + "."
     if kind == FX:
         mend = advice(f"Add {where} as fx=", "Add --fx FILE with")
         return f"No exchange rate of {code}", mend + f" a column such as {data.currency}{code}."
@@ -109,7 +111,8 @@ def _named(assets: "pd.Series[Any]", bad: BadRows) -> Message:
     cells = [""] * int(bad.rows.sum())
     if bad.cells is not None:
         cells = [
-            "nothing" if pd.isna(c) is True else quoted(date_label(c)) for c in bad.cells[bad.rows]
+            "nothing" if pd.isna(c) is True else quoted(date_label(c))
+            for c in bad.cells.to_numpy(object)[bad.rows]
         ]
     places: dict[str, list[str]] = {}
     for (row, asset), cell in zip(assets[bad.rows].items(), cells, strict=True):

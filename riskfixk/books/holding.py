@@ -94,11 +94,12 @@ class Holding:
     def _unpriced(
         self, is_unknown: Bools, history: History, date: pd.Timestamp | None, strict: bool
     ) -> Bools:
-        """Mark the rows that lack a level. Money in a share needs only its returns."""
+        """Mark the rows that lack a level. Money in a share or a future needs only its returns."""
         contracts, own = self.contracts, self.contract_of
         lacks_other = (contracts.uses @ (is_unknown & ~history.is_price) > 0)[own]
         lacks_price = (contracts.uses @ (is_unknown & history.is_price) > 0)[own]
-        lacks_price &= ~(self.in_money & contracts.marked("proportional")[own])
+        is_scale_free = contracts.marked("proportional") | contracts.marked("sized_by_notional")
+        lacks_price &= ~(self.in_money & is_scale_free[own])
         when = "" if date is None else f" on {date_label(date)}"
         if strict and lacks_price.any():
             names = dict.fromkeys(map(quoted, contracts.terms["asset"][own[lacks_price]]))

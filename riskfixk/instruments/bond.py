@@ -155,7 +155,7 @@ BOND = Instrument(
     value=_value,
     terms={
         "expiry": Term(NO_DATE),
-        "coupon": Term(0.0, assumed="have no coupon, so they count as zero bonds"),
+        "coupon": Term(0.0, assumed="With no coupon, a bond counts as a zero"),
         "frequency": Term(2.0),
         "fitted_spread": Term(np.nan),
     },

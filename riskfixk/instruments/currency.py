@@ -77,8 +77,8 @@ FORWARD = Instrument(
     value=_forward,
     terms={
         "against": Term(""),  # the book's currency
-        "strike": Term(np.nan, assumed="have no strike, so they are struck at today's forward"),
-        "expiry": Term(NO_DATE, assumed="have no expiry, so they carry no interest-rate risk"),
+        "strike": Term(np.nan, assumed="With no strike, a forward is struck at today's rate"),
+        "expiry": Term(NO_DATE, assumed="With no expiry, a forward has no interest-rate risk"),
     },
     faults=_faults,
     doubts=_doubts,

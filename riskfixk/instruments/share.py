@@ -11,7 +11,7 @@ from riskfixk.instruments.base import (
     not_positive,
 )
 
-CONTRACT_SIZE = Term(1.0, assumed="have no multiplier, so each contract counts as one unit")
+CONTRACT_SIZE = Term(1.0, assumed="With no multiplier, each contract counts as one unit")
 
 
 def _price(terms: Terms, quotes: Quotes) -> Floats:

@@ -305,7 +305,7 @@ def test_one_error_names_every_row_that_cannot_be_priced(quotes, fund):
                 "underlying": "Ohio",
                 "expiry": "2024-03-15",
             },
-            {"asset": "Odd", "type": "cash", "quantity": 1, "currency": "Euros"},
+            {"asset": "Odd", "type": "cash", "quantity": 1, "currency": "Shells"},
             {
                 "asset": "Percent",
                 "type": "bond",
@@ -330,7 +330,7 @@ def test_one_error_names_every_row_that_cannot_be_priced(quotes, fund):
         'implied volatility for options on "Ohio": "Put"',
         'type is not known: "Swap" ("swap" in row 9)',
         'Expired by 2024-06-28: "Old"',
-        '"EUROS" is not known: "Odd"',
+        '"SHELLS" is not known: "Odd"',
         'not a decimal rate: "Percent"',
         'No strike: "Bare"',
     ):
@@ -406,3 +406,33 @@ def test_dask_gives_the_same_real_book(market, fund):
         there = rk.book(market, fund, executor=client, **options)
     here = rk.book(market, fund, **options)
     assert_frame_equal(there.contributions, here.contributions, check_exact=True)
+
+
+def test_a_foreign_future_by_notional_needs_no_price_and_adds_no_currency_risk(market, fund):
+    expected = rk.book(market, only(fund, "Future"), **PLAIN).total["ES"]
+    held = pd.DataFrame(
+        [{"asset": "New", "type": "future", "notional": -18_000, "currency": "USD"}]
+    )
+    assert_allclose(rk.book(market, held, proxies={"New": "Ohio"}, **PLAIN).total["ES"], expected)
+
+
+def test_a_trade_in_a_name_that_several_contracts_share_is_refused(market, fund):
+    held = only(fund, "Put", "Call", asset="Option")
+    with pytest.raises(rk.RiskfixkError, match="Several contracts have this name"):
+        rk.book(market, held, trade={"Option": 1}, **PLAIN)
+
+
+def test_cash_does_not_turn_a_trade_in_money_into_quantities(market):
+    held = pd.DataFrame(
+        [{"asset": "Essen", "value": 1000}, {"asset": "Cash", "type": "cash", "quantity": 5}]
+    )
+    risk = rk.book(market, held, trade={"Ohio": 500}, **PLAIN)
+    after = rk.book(market, {"Essen": 1000, "Ohio": 500}, **PLAIN)
+    assert_allclose(risk.trade["ES_after"], after.total["ES"])
+
+
+def test_a_london_ticker_in_pounds_is_questioned(quotes):
+    market = rk.Market(quotes["prices"].add_suffix(".L"), quotes["fx"])
+    held = pd.DataFrame([{"asset": "Leeds.L", "quantity": 10, "currency": "GBP"}])
+    with pytest.warns(rk.RiskfixkWarning, match="write GBp"):
+        rk.book(market, held, **PLAIN)
