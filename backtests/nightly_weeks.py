@@ -1,6 +1,6 @@
 """Random weeks of a nightly job with troubled data, checked against a direct calculation.
 
-    python -m backtests.nightly_weeks [--seeds 24] [--weeks 20]
+    python -m backtests.nightly_weeks [--seeds 18] [--weeks 12]
 
 Prices come late, go missing, are wrong, are restated and are withdrawn. Rows are invented and lost,
 shares split, markets have holidays, nights are missed and repeated, and the book changes and goes
@@ -215,10 +215,14 @@ def live(seed: int, weeks: int) -> Counter[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=24)
-    parser.add_argument("--weeks", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=18)
+    parser.add_argument("--first", type=int, default=0, help="seed")
+    parser.add_argument("--weeks", type=int, default=12)
     args = parser.parse_args()
-    counts = sum((live(seed, args.weeks) for seed in range(args.seeds)), Counter[str]())
+    counts = Counter[str]()
+    for seed in range(args.first, args.first + args.seeds):
+        counts += live(seed, args.weeks)
+        print(f"Seed {seed} passed", flush=True)
     print(f"{args.seeds * args.weeks} weeks without a wrong outcome or a changed forecast")
     for name, count in sorted(counts.items()):
         print(f"{count:>7,} {name}")

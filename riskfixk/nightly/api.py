@@ -163,7 +163,7 @@ def runs(history: Any) -> pd.DataFrame:
        run    last_day  in_advance  afterwards
     0    1  2018-12-31           1           3
     """
-    rows = [asdict(run) for run in Record.of(history).runs]
+    rows = [asdict(run) for run in Record.of(history, "runs").runs]
     table = pd.DataFrame(rows, columns=[each.name for each in fields(Run)])
     return table.assign(time=pd.to_datetime(table["time"], utc=True))
 
@@ -195,7 +195,7 @@ def corrections(history: Any) -> pd.DataFrame:
     0  sp500 2018-12-27  0.0086  0.01    2  restated
     """
     columns = ["asset", "date", "before", "now", "run", "reason", "as_of"]
-    return Record.of(history).corrections.reindex(columns=columns)
+    return Record.of(history, "corrections").corrections.reindex(columns=columns)
 
 
 def marks(history: Any) -> pd.DataFrame:
@@ -280,7 +280,7 @@ def limits(history: Any) -> pd.DataFrame:
     0 2018-12-28  breach               1
     1 2018-12-31  breach               2
     """
-    return limits_of(Record.of(history))
+    return limits_of(Record.of(history, "limits", "withdrawn"))
 
 
 def withdrawn(history: Any) -> pd.DataFrame:
@@ -305,5 +305,5 @@ def withdrawn(history: Any) -> pd.DataFrame:
            as_of  run  withdrawn_in
     0 2018-12-31    1             2
     """
-    rows = Record.of(history).withdrawn
+    rows = Record.of(history, "withdrawn").withdrawn
     return rows if len(rows) else pd.DataFrame(columns=["date", "as_of", "asset", "withdrawn_in"])

@@ -45,7 +45,8 @@ def with_marks(history: History) -> pd.DataFrame:
     reasons: dict[tuple[str, object], list[str]] = {}
     for name, close, mark, cause in marks[["asset", "as_of", "mark", "cause"]].to_numpy():
         said = "replaces a withdrawn forecast" if mark == WITHDRAWN else mark
-        reasons.setdefault((name, close), []).append(said if pd.isna(cause) else f"{said}: {cause}")
+        said += "" if pd.isna(cause) else f": {cause}".replace(";", ",")  # which parts the marks
+        reasons.setdefault((name, close), []).append(said)
     cells, marked = np.full(len(table), OK, dtype=object), history.is_among(marks)
     days = zip(table["asset"][marked], table["as_of"][marked], strict=True)
     cells[marked] = [schema.status_of(reasons[day]) for day in days]

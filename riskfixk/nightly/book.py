@@ -269,6 +269,7 @@ def _read(
             data = Market(request.prices)  # returns would do for tonight's shares alone
             held["prices"] = None if held.get("prices") is None else data.prices
     held |= {"kind": options.kind, "covariates": request.covariates}
+    held["end"] = request.options.get("end")
     if request.restate:  # which may need the older positions too
         with suppress(RiskfixkError):
             return Fund.of(data, **held)

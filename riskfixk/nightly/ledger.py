@@ -21,9 +21,9 @@ class Ledger:
         self.splits = stacked([record.splits, self._splits_since(record.prices)])
         self._factors: dict[object, list[str]] = {}
 
-    def put(self, rows: pd.DataFrame) -> None:
-        """Make these the positions of their days."""
-        if rows.empty:
+    def put(self, given: pd.DataFrame) -> None:
+        """Make these the positions of their days. They go with tonight's prices."""
+        if (rows := self._adjusted(given.reset_index(drop=True), -1)).empty:
             return
         if self.rows.empty or self.rows["date"].iloc[-1] < rows["date"].min():
             kept = self.rows
@@ -48,7 +48,7 @@ class Ledger:
 
     def insert_given(self, day: pd.DatetimeIndex, following: pd.DatetimeIndex) -> None:
         """Take one past day's positions as they are given, and keep those of the following."""
-        self.put(in_force(self.rows, following).assign(date=following[0]))
+        self.put(self._adjusted(in_force(self.rows, following)).assign(date=following[0]))
         self.put(self.given_at(day))
 
     def catch_up(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -86,9 +86,8 @@ class Ledger:
         """Return the prices by which a later night can tell a split."""
         if self.fund.prices is None:
             return None
-        recent = self.fund.prices.loc[:today].tail(_PRICES_KEPT).filter(list(assets))
-        long = recent.melt(var_name="asset", value_name="price", ignore_index=False)
-        return long.dropna().rename_axis("date").reset_index()
+        recent = self.fund.prices.loc[:today].tail(_PRICES_KEPT)
+        return as_rows(recent.loc[:, recent.columns.isin(assets)], "price")
 
     def _splits_since(self, recorded: pd.DataFrame) -> pd.DataFrame:
         """Find the assets whose whole past has been rescaled, as after a split or a dividend."""
@@ -101,14 +100,14 @@ class Ledger:
         until = [old.index[ratios[name] != 1][-1] for name in ratio.index]
         return pd.DataFrame({"asset": ratio.index, "until": until, "ratio": ratio.array})
 
-    def _adjusted(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Turn quantities and strikes from before a split into those of the adjusted prices."""
-        if self.splits.empty:
+    def _adjusted(self, rows: pd.DataFrame, way: int = 1) -> pd.DataFrame:
+        """Turn quantities and strikes from before a split into adjusted ones, or back."""
+        if self.splits.empty or "quantity" not in rows:
             return rows
         names = rows["underlying"].fillna(rows["asset"]) if "underlying" in rows else rows["asset"]
         pairs = pd.DataFrame({"asset": names, "date": rows["date"]}).reset_index()
         pairs = pairs.merge(self.splits, on="asset").query("date <= until")
-        ratio = pairs.groupby("index")["ratio"].prod().reindex(rows.index, fill_value=1.0)
+        ratio = pairs.groupby("index")["ratio"].prod().reindex(rows.index, fill_value=1.0) ** way
         if "type" in rows:  # a future's past is shifted when it rolls, and its contracts stay
             ratio = ratio.mask(rows["type"].isin(["future", "bond"]), 1.0)
         strikes = {"strike": rows["strike"] / ratio} if "strike" in rows else {}
@@ -135,6 +134,14 @@ def in_force(held: pd.DataFrame, days: "pd.Index[Any]") -> pd.DataFrame:
     stops = stops[stops > 0]
     spans = map(np.arange, dates.searchsorted(dates.array[stops - 1]), stops)
     return held.iloc[np.concatenate([np.arange(0), *spans])]
+
+
+def as_rows(wide: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return the ``date``, ``asset`` and value of each cell that has one."""
+    values = wide.to_numpy(np.float64, na_value=np.nan)
+    days, assets = np.nonzero(~np.isnan(values))
+    rows = {"date": wide.index[days], "asset": wide.columns[assets], name: values[days, assets]}
+    return pd.DataFrame(rows)
 
 
 def held_only(rows: pd.DataFrame) -> pd.DataFrame:

@@ -88,12 +88,13 @@ def run_night(table: pd.DataFrame | None, request: Request) -> Night:
         else extended(past, tables, settlement.outcomes, subject.usable)
     )
     history = replace(history, record=replace(before, doubts=doubts))
-    mended = len(settlement.corrections) + len(withdrawn) + len(holidays) + is_taken.sum() > 0
+    mended = len(settlement.corrections) + len(withdrawn) + len(holidays) > 0
+    mended |= bool(is_taken[restated.index].any())
     attention = attention_needed(past, history, subject, closures, mended)
     limits = subject.check_limits(request, history)
 
     run = None
-    is_other = not _same_rows(doubts, before.doubts) or subject.has_news()
+    is_other = not _same_rows(doubts, before.doubts) or subject.has_news() or is_taken.any()
     if past is None or has_news or mended or is_other or past.edits or _are_new(limits, before):
         run = replace(
             _run(past, subject, request, tables, settlement),

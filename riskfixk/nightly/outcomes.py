@@ -71,6 +71,11 @@ def settle(
     )
     is_gap = (old["mark"] == PROVISIONAL).to_numpy()
     can_be_told = np.where(is_gap, has_quote(subject.moves, old), _is_spanned(subject, old))
+    # A curve that was gone had no tenors, and has come back under their names.
+    is_renamed = is_gap & ~old["factor"].isin(subject.moves.columns).to_numpy()
+    gone = old.loc[is_renamed, ["factor", "as_of"]].to_numpy()
+    is_renamed[is_renamed] = [name not in (subject.factors_at(x) or [name]) for name, x in gone]
+    can_be_told |= is_renamed
     has_outcome = table["realized"].notna().to_numpy() | past.is_void
     is_reopened = past.is_among(past.resting_on(taken_back))
     is_due = ~has_outcome | is_reopened | past.is_among(links) | past.is_among(old[can_be_told])
@@ -104,7 +109,7 @@ def settle(
     if len(waiting):
         waiting = waiting.merge(dated[[*DAY, "date"]].drop_duplicates(DAY)).assign(mark=PENDING)
     looked_at = np.where(is_gap, _is_in(old, rows[applies]), _is_in(old, rows[~failed]))
-    kept = old[~(looked_at & _is_spanned(subject, old))]  # the gaps that remain are found again
+    kept = old[~(looked_at & (_is_spanned(subject, old) | is_renamed))]  # or found again
 
     completed = among(old[is_gap & can_be_told])
     changed = applies & (
@@ -124,7 +129,7 @@ def settle(
         doubts=stacked([kept, waiting.reindex(columns=DOUBT)]).drop_duplicates(),
         days=news[[*DAY, "date"]].assign(again=had)[applies & now["realized"].notna().to_numpy()],
         new_closes=_days_between(subject, rows[changed & is_moved], now[changed & is_moved]),
-        unapplied=list(in_vain["change"].unique()),
+        unapplied=[*in_vain["change"], *links["change"][~links["asset"].isin(subject.usable)]],
         affecting=list(links["change"].unique()),
     )
 
@@ -258,10 +263,11 @@ def gaps_in(rows: pd.DataFrame, subject: Subject, since: Any) -> pd.DataFrame:
     """
     gaps, moves = [], subject.moves
     quoted, days = moves.notna(), rows.reindex(columns=[*DAY, "date", "again"]).drop_duplicates(DAY)
+    complete = moves.index[quoted.all(axis=1)]
     for name, close, day, again in days.itertuples(index=False):
-        if not (factors := subject.factors_at(close)):
-            continue
         end = subject.end_of(name, close, day)
+        if (close in complete and end in complete) or not (factors := subject.factors_at(close)):
+            continue
         for when in {close, end}.intersection(moves.index):
             seen = quoted.loc[when:].any() if when < since else quoted.loc[when]
             lacking = pd.Index(factors).difference(moves.columns[seen])

@@ -72,8 +72,11 @@ class Record:
     limits: Table = field(default_factory=Table)  # `Book.limits`, with as_of, run and nav
 
     @classmethod
-    def of(cls, table: Any) -> "Record":
-        """Return a table's record, which is empty if `update` has never seen the table."""
+    def of(cls, table: Any, *only: str) -> "Record":
+        """Return a table's record, which is empty if `update` has never seen the table.
+
+        It has ``only`` some of its tables, if any are named: the others may be large.
+        """
         if schema.RECORD_KEY not in table.attrs:
             return cls()
         with refusing_damage("history"):
@@ -83,7 +86,10 @@ class Record:
             _refuse_unknown("field", stored, cls.__dataclass_fields__)
             _refuse_unknown("field", set().union(*stored["runs"]), Run.__dataclass_fields__)
             for name in stored.keys() & _TABLES:
-                stored[name] = read_parquet(base64.b64decode(stored[name]))
+                is_wanted = name in only or not only
+                stored[name] = (
+                    read_parquet(base64.b64decode(stored[name])) if is_wanted else Table()
+                )
             if version == 1:
                 stored = _from_version_1(stored)
             _refuse_unknown("subject", [stored["subject"]], (ASSETS, BOOK))
@@ -105,7 +111,7 @@ _TABLES = [each.name for each in fields(Record) if each.type is pd.DataFrame]
 
 def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
     """Only a book had positions: its money at the closes whose outcomes were not known yet."""
-    if "corrections" in stored:
+    if len(stored.get("corrections", ())):
         old = stored["corrections"]
         stored["corrections"] = old.assign(reason=RESTATED, as_of=old["date"].shift(len(old)))
     return stored | {"subject": BOOK if "positions" in stored else ASSETS}

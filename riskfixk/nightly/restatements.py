@@ -197,7 +197,8 @@ def _shown_returns(history: History, are_shown: bool) -> pd.DataFrame:
 
 
 def _places(rows: pd.DataFrame, dates: "pd.Index[Any]", names: "pd.Index[Any]") -> tuple[Any, Any]:
-    return dates.get_indexer(pd.Index(rows["date"])), names.get_indexer(pd.Index(rows["asset"]))
+    codes, distinct = pd.factorize(rows["asset"])  # far faster than looking up each name
+    return dates.get_indexer(pd.Index(rows["date"])), names.get_indexer(distinct)[codes]
 
 
 def _values(frame: pd.DataFrame, dates: "pd.Index[Any]", names: "pd.Index[Any]") -> Floats:

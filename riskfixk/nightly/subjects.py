@@ -14,7 +14,7 @@ from riskfixk.books.portfolio import portfolio
 from riskfixk.errors import RiskfixkError
 from riskfixk.forecasting import Options, Period, assets_of, forecast_panel, read_panel, realized
 from riskfixk.nightly.history import History, stacked
-from riskfixk.nightly.ledger import in_force
+from riskfixk.nightly.ledger import as_rows, in_force
 from riskfixk.nightly.record import EACH, Record
 from riskfixk.nightly.request import Request
 
@@ -231,6 +231,5 @@ class Portfolio(Assets):
             return replace(record, positions=self.held)
         if not is_settled or self.held.empty:
             return record
-        returns = self._watched().tail(self.options.needed).rename_axis(index="date")
-        kept = returns.melt(var_name="asset", value_name="return", ignore_index=False).dropna()
-        return replace(record, positions=self.held, returns=kept.reset_index())
+        kept = as_rows(self._watched().tail(self.options.needed), "return")
+        return replace(record, positions=self.held, returns=kept)

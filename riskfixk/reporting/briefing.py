@@ -10,19 +10,18 @@ from riskfixk.books.limits import WITHIN
 from riskfixk.nightly.briefing import Briefing
 from riskfixk.nightly.night import Night
 from riskfixk.reporting import formats
-from riskfixk.reporting.book_tables import at_level
+from riskfixk.reporting.book_tables import Money, at_level, limits_table
 from riskfixk.reporting.forecast import model_sentence
 from riskfixk.reporting.formats import Unit
 from riskfixk.reporting.labels import by_target, leading
-from riskfixk.reporting.parts import Finding, Part, Table, filled, grades, key, keys, numbers, words
+from riskfixk.reporting.parts import Finding, Part, Table, filled, key, keys, numbers, words
 from riskfixk.reporting.regulation import fund_count, light_table, lights
 from riskfixk.reporting.scorecard import ZONES
-from riskfixk.schema import reasons_in
+from riskfixk.schema import Settings, reasons_in
 from riskfixk.validation import Backtest
 from riskfixk.validation.basel import BASEL_LEVEL
 
 _MOST_ROWS = 10
-_CAUSES = {"holdings": "Trades", "market": "Prices and time", "history": "Volatility and history"}
 
 
 def parts(night: Night, briefing: Briefing, unit: Unit) -> Iterator[Part]:
@@ -55,7 +54,7 @@ def parts(night: Night, briefing: Briefing, unit: Unit) -> Iterator[Part]:
     if len(briefing.change):
         yield _why_table(briefing.change, unit)
     if len(limits):
-        yield _limits_table(limits, unit)
+        yield _limits_table(limits, settings)
     if briefing.year is not None and not rules:
         yield from _light_tables(briefing.year)
     yield f"Amounts are {unit.words}. {model_sentence(settings)}"
@@ -151,17 +150,12 @@ def _limits_in_trouble(limits: pd.DataFrame) -> Iterator[Finding]:
         yield Finding(f"The limit {row['limit']}", used + since, grade=row["result"])
 
 
-def _limits_table(limits: pd.DataFrame, unit: Unit) -> Table:
-    show = unit.format_for(limits["allowed"])
-    columns = [
-        key("Limit", limits["limit"]),
-        numbers("Risk", limits["risk"], show),
-        numbers("Allowed", limits["allowed"], show),
-        numbers("Used", limits["usage"], formats.share),
-        grades("Result", limits["result"]),
-        numbers("Days in breach", limits["days_in_breach"]),
-    ]
-    return Table("Limits", columns)
+def _limits_table(limits: pd.DataFrame, settings: Settings) -> Table:
+    nav = limits["nav"].dropna()
+    money = Money.scaled_to(limits["risk"], settings.currency, nav.iloc[0] if len(nav) else None)
+    table = limits_table(limits, money, settings.period)
+    days = numbers("Days in breach", limits["days_in_breach"])
+    return replace(table, columns=[*table.columns, days])
 
 
 def _changes_table(latest: pd.DataFrame, unit: Unit) -> Table:
@@ -187,11 +181,11 @@ def _changes_table(latest: pd.DataFrame, unit: Unit) -> Table:
 def _why_table(change: pd.DataFrame, unit: Unit) -> Table:
     rows = at_level(change)
     show = unit.format_for(rows["VaR_before"].abs() + rows["VaR"].abs().sum())
-    columns = [key("Cause", [*rows["cause"].map(_CAUSES), "Together"])]
+    columns = [key("Cause", [*rows["cause"].str.capitalize(), "Together"])]
     columns += [numbers(name, [*rows[name], rows[name].sum()], show) for name in ("VaR", "ES")]
-    return Table(
-        f"Why the risk moved since {formats.day(rows['since'].iloc[0])}", columns, total=True
-    )
+    title = f"Why the risk moved since {formats.day(rows['since'].iloc[0])}"
+    note = "Holdings is the trades, Market the prices and the date, and History the volatility."
+    return Table(title, columns, [note], total=True)
 
 
 def _signed_percent(share: float) -> str:

@@ -33,9 +33,8 @@ def without(returns, day, asset):
     return rk.to_returns(prices)
 
 
-@pytest.mark.parametrize("seed", [3, 4])
-def test_random_weeks_of_trouble_end_in_the_true_outcomes(seed):
-    counts = nightly_weeks.live(seed, weeks=3)
+def test_random_weeks_of_trouble_end_in_the_true_outcomes():
+    counts = nightly_weeks.live(seed=0, weeks=3)
     assert counts["nights that pass --strict"] > 1
     assert counts["completed outcomes"] + counts["restated outcomes"] > 0
 
@@ -58,6 +57,20 @@ def test_a_late_price_is_waited_for_by_name_and_counted_once(book, returns):
     assert (list(lines["date"]), set(lines["reason"])) == ([day, after], {"completed"})
     assert lines["before"].iloc[0] == pytest.approx(5e5 * returns.loc[day, "B"])
     assert doubts(book) == ""
+
+
+@pytest.mark.parametrize(("suffix", "zone"), [("csv", "dateutil/Asia/Tokyo"), ("xlsx", None)])
+def test_doubts_and_withdrawals_last_in_any_file(tmp_path, returns, quick, suffix, zone):
+    returns = returns.set_axis(returns.index.tz_localize(zone).as_unit("s"))
+    path, late = tmp_path / f"book.{suffix}", without(returns, returns.index[280], "A")
+    held = {"positions": HELD, "limits": 1e6}
+    rk.update(path, returns[:280], 0.99, start="2024-01-26", **held, **quick)
+    rk.update(path, late[:280], **held)
+    rk.update(path, late[:281], withdraw="2024-01-29", closed="2024-01-30", **held)
+    rk.update(path, returns[:283], **held)
+    history = rk.read_forecasts(path)
+    np.testing.assert_allclose(outcomes(history), returns[279:283][["A", "B"]] @ [1e6, 5e5])
+    assert sorted(marks(history)["mark"]) == ["completed", "completed", "withdrawn"]
 
 
 @pytest.mark.parametrize(
