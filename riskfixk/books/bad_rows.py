@@ -110,10 +110,8 @@ def _named(assets: "pd.Series[Any]", bad: BadRows) -> Message:
     """Name every asset, with the rows in which it stands and what they hold."""
     cells = [""] * int(bad.rows.sum())
     if bad.cells is not None:
-        cells = [
-            "nothing" if pd.isna(c) is True else quoted(date_label(c))
-            for c in bad.cells.to_numpy(object)[bad.rows]
-        ]
+        shown = bad.cells[bad.rows].astype(object)
+        cells = list(shown.map(lambda cell: quoted(date_label(cell))).mask(shown.isna(), "nothing"))
     places: dict[str, list[str]] = {}
     for (row, asset), cell in zip(assets[bad.rows].items(), cells, strict=True):
         place = f"row {row}" if isinstance(row, int) else "" if row == asset else date_label(row)

@@ -15,6 +15,7 @@ EARLY, LATE = -1, 1  # a market that hears the news first, and one that hears it
 _FALSE_ALARMS = 1e-4  # how often a book within one market may be taken for one across several
 _CLEAR = 2.0  # standard errors, once some lag in the book is beyond doubt
 _AROUND = 20  # days each way. With fewer, a day's own size would shrink the autocorrelation
+_POWER_STEPS = 8
 _WILDEST = 4.0  # deviations: one day must not decide
 
 
@@ -33,6 +34,7 @@ def closing_order(moves: Floats) -> tuple[Ints, Floats]:
     calm = 1 / np.sqrt(np.where(around > 0, around, np.inf))
     scores *= calm
     scores = scores.clip(-_WILDEST, _WILDEST, out=scores)
+    scores *= _signs(scores)[:, None]
     common = scores.mean(axis=0)
     follows = scores[:, 1:] * common[:-1] - scores[:, :-1] * common[1:]
     spread = np.sqrt(np.einsum("ij,ij->i", follows, follows))
@@ -40,6 +42,18 @@ def closing_order(moves: Floats) -> tuple[Ints, Floats]:
     if np.abs(evidence).max() < -ndtri(_FALSE_ALARMS / 2 / len(moves)):
         return np.zeros(len(moves), dtype=np.int64), calm
     return np.select([evidence > _CLEAR, evidence < -_CLEAR], [LATE, EARLY]), calm
+
+
+def _signs(scores: Floats) -> Floats:
+    """Return -1 for the rows that move against most others, as a put or a safe bond does.
+
+    They are the signs of the first principal component, over three days so that a lag is no matter.
+    """
+    loadings = np.linspace(1, 2, len(scores))  # uneven, so that two opposites do not cancel
+    for _ in range(_POWER_STEPS):
+        loadings = scores @ np.convolve(loadings @ scores, np.ones(3), "same")
+        loadings /= np.abs(loadings).max() or 1.0
+    return np.where(loadings < 0, -1.0, 1.0)
 
 
 def lag_factors(

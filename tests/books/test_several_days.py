@@ -48,6 +48,13 @@ def test_a_market_that_hears_the_news_late_catches_up(money, direction, volatili
         assert any(f"multiplied by {risk.lag_factor:.2f}" in note for note in risk.notes)
 
 
+def test_an_inverse_fund_is_as_early_as_the_market_that_it_mirrors():
+    returns = frame(across_time_zones(np.random.default_rng(0), 4000))
+    plain = rk.book(returns, {"A": 1, "B": 1}, horizon=10, **PLAIN)
+    mirrored = rk.book(returns * [-1, 1], {"A": -1, "B": 1}, horizon=10, **PLAIN)
+    assert mirrored.lag_factor == pytest.approx(plain.lag_factor)
+
+
 def test_prices_that_all_trend_together_are_not_taken_for_a_lag():
     rng = np.random.default_rng(1)
     common = np.convolve(rng.normal(0, 0.01, 4001), [1, 0.3], "valid")
