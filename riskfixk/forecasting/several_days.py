@@ -12,14 +12,15 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from riskfixk._types import Floats, Ints
+from riskfixk._types import OK, Floats, Ints
 from riskfixk.forecasting.one_day import Rows, total_interval
 from riskfixk.forecasting.options import Options, Plan
-from riskfixk.schema import INTERVAL_COLUMNS, is_exception
+from riskfixk.schema import INTERVAL_COLUMNS, is_exception, reasons_in, status_of
 from riskfixk.tails.base import Samples
 from riskfixk.tails.far_tail import far_tail
-from riskfixk.tails.numerics.gpd_formulas import growth
+from riskfixk.tails.numerics.gpd_formulas import ParetoTail, growth
 from riskfixk.tails.registry import point_method
+from riskfixk.tails.statuses import ES_BELOW_VAR
 from riskfixk.units import accumulate, as_sum
 from riskfixk.volatility.benchmark import pulled_in
 from riskfixk.volatility.blocks import Filtered
@@ -28,6 +29,9 @@ from riskfixk.volatility.safety import LOWEST_BOUNDED_LEVEL
 FAR_FROM_ROOT_TIME = "far from root time"
 
 _REFERENCE_LEVEL = 0.99  # settles the default k, so that no level depends on the others
+# Where a window expects fewer exceedances than this, Wang's unbiased VaR stands far from any one
+# Pareto tail, that of the paths too. The difference, its margin, is added to the paths' result.
+_UNBIASED, _FEW_EXCEEDANCES = "fixedk", 2.4
 # How far a simulated VaR may stand from root time, as a factor either way.
 _ORDINARY, _WITH_OUTLANDISH_MOVE = 3.0, 1.8
 _MEAN_TO_MEDIAN = 0.1  # in deviations: an allowance for the mean, which a horizon multiplies
@@ -97,43 +101,76 @@ def by_paths(
     rows: Rows, block: Filtered, live: Ints, samples: Samples, kinds: list[str], plan: Plan
 ) -> None:
     """Replace VaR and ES by those of simulated paths. Intervals keep their relative width."""
-    one_day = {name: rows.numbers[name].copy() for name in ("VaR", "ES")}
+    numbers = rows.numbers
+    one_day = {name: numbers[name].copy() for name in ("VaR", "ES")}
+    margins = {name: np.zeros(rows.status.shape) for name in one_day}
     for name in ("VaR", "ES", "tail_shape", "tail_probability"):
-        rows.numbers[name][:] = np.nan
+        numbers[name][:] = np.nan
     if not len(live):
         return
-    for name in plan.options.methods:
-        far, k = _far_shocks(name, samples, plan)
-        cases = [case for case, (method, _) in enumerate(plan.cases) if method == name]
+    # The one great shock that a margin stands for is likeliest on the most volatile day.
+    largest = (block.calendar.max(axis=1) / block.calendar[:, 0])[live]
+    for method in plan.options.methods:
+        tail, k = _far_tail(method, samples, plan)
+        cases = [case for case, (name, _) in enumerate(plan.cases) if name == method]
+        for case, level in zip(cases, plan.options.levels, strict=True):
+            if tail and method == _UNBIASED and samples.given * (1 - level) < _FEW_EXCEEDANCES:
+                for name, of_paths in _one_day_of(tail, samples.given * (1 - level), k).items():
+                    of_paths = block.sigma[live] * of_paths - block.mu[live]
+                    margins[name][live, case] = largest * (one_day[name][live, case] - of_paths)
+                    one_day[name][live, case] = of_paths
+        far = np.empty((len(live), 0)) if tail is None else -_loss_at(tail, _tail_cells()[0])
         for day, far_of_day in zip(live, far, strict=True):
             if np.isfinite(far_of_day).all():  # if not, the method's status has said why
                 with np.errstate(all="ignore"):
                     losses = simulate_losses(block, day, plan.options, kinds[day], far_of_day, k)
-                    _write(rows, day, cases, losses, plan)
+                    _write(rows, day, cases, losses, margins["VaR"][day], plan)
     _scale_intervals(rows, one_day, block, plan)
     _check(rows, block, one_day["VaR"], kinds, plan)
+    for name, margin in margins.items():
+        numbers[name] += np.where(np.isinf(margin), 0, margin)
+    for day, case in np.argwhere(rows.status != OK):  # that was said of one day
+        reasons = reasons_in(rows.status[day, case])
+        rows.status[day, case] = status_of(each for each in reasons if each != ES_BELOW_VAR)
+    for case in range(len(plan.cases)):
+        rows.flag(numbers["ES"][:, case] < numbers["VaR"][:, case], case, ES_BELOW_VAR)
 
 
-def _far_shocks(name: str, samples: Samples, plan: Plan) -> tuple[Floats, int]:
-    """Return each sample's standardized return in each of the tail's cells, and its k."""
+def _far_tail(name: str, samples: Samples, plan: Plan) -> tuple[ParetoTail | None, int]:
+    """Return the distribution that replaces each sample's largest losses, and how many."""
     method = plan.point_method(name)
     if not method.extrapolates:
-        return np.empty((len(samples), 0)), 0
+        return None, 0
     query = plan.query(method, _REFERENCE_LEVEL, samples.given)
     k = plan.query(point_method("gpd"), _REFERENCE_LEVEL, samples.given).k
     assert k is not None
-    tail, (rarity, _) = far_tail(method, samples, query, k), _tail_cells()
-    return -(tail.threshold[:, None] + tail.scale[:, None] * growth(tail.xi[:, None], rarity)), k
+    return far_tail(method, samples, query, k), k
 
 
-def _write(rows: Rows, day: int, cases: list[int], losses: SimulatedLosses, plan: Plan) -> None:
+def _loss_at(tail: ParetoTail, rarity: Floats) -> Floats:
+    """Return each sample's standardized loss at these rarities, which are minus log shares."""
+    losses: Floats = tail.threshold[:, None] + tail.scale[:, None] * growth(
+        tail.xi[:, None], rarity
+    )
+    return losses
+
+
+def _one_day_of(tail: ParetoTail, exceedances: float, k: int) -> dict[str, Floats]:
+    """Return the standardized VaR and ES of a single day of the paths."""
+    var = _loss_at(tail, np.log([k / exceedances]))[:, 0]
+    return {"VaR": var, "ES": var + (tail.scale + tail.xi * (var - tail.threshold)) / (1 - tail.xi)}
+
+
+def _write(
+    rows: Rows, day: int, cases: list[int], losses: SimulatedLosses, margins: Floats, plan: Plan
+) -> None:
     numbers = rows.numbers
     for case, level in zip(cases, plan.options.levels, strict=True):
         for name, value in losses.risk_at(level).items():
             numbers[name][day, case] = value
-        realized = numbers["realized"][day, case]
-        if is_exception(realized, numbers["VaR"][day, case]):
-            numbers["tail_probability"][day, case] = losses.probability_of(-realized)
+        outcome = numbers["realized"][day, case] + margins[case]
+        if is_exception(outcome, numbers["VaR"][day, case]):
+            numbers["tail_probability"][day, case] = losses.probability_of(-outcome)
 
 
 def _scale_intervals(rows: Rows, one_day: dict[str, Floats], block: Filtered, plan: Plan) -> None:
@@ -189,7 +226,8 @@ def simulate_losses(
 ) -> SimulatedLosses:
     """Simulate the horizon that starts on one day of a block.
 
-    ``far`` is that day's row of `_far_shocks`, and takes the place of the ``k`` worst residuals.
+    ``far`` is that day's standardized return in each of the tail's cells, and takes the
+    place of the ``k`` worst residuals.
     """
     # One bad price would otherwise shift the mean of every path. With no filter, a huge loss may
     # be a true claim, and nothing feeds on it.
