@@ -87,6 +87,14 @@ def faster(time, loop, name="the plain loop"):
     return f"{loop / time:,.{0 if loop > 10 * time else 1}f}× as fast as {name}"
 
 
+def inputs():
+    """Return quarterly dates, and two made-up implied volatilities that know the coming week."""
+    noise = np.random.default_rng(0).normal(0, 0.05, (2, len(SP500)))
+    implied = 20 * SP500.abs().shift(-5).ffill().ewm(alpha=0.05).mean()
+    own, market = (implied * np.exp(each) for each in noise)
+    return {"events": SP500.index[::63], "implied": own, "market_implied": market}
+
+
 def rolling_rows(options):
     windows = spread_windows(options.fits)
     yesterdays = [
@@ -101,6 +109,7 @@ def rolling_rows(options):
         "with `weissman`, `dhf` and `gpd`": {"methods": ("fixedk", "weissman", "dhf", "gpd")},
         '`volatility="gjr"`': {"volatility": "gjr"},
         '`volatility="robust"`': {"volatility": "robust"},
+        "`robust` with events and both implied volatilities": {"volatility": "robust"} | inputs(),
         '`volatility="range"`': {"volatility": "range", "ranges": ranges},
     }
     work = {"plain": arch_loop(windows), "Warm-started arch loop": arch_loop(windows, yesterdays)}
@@ -164,14 +173,28 @@ def fresh_process(statement, setup="pass", checkout=HERE, **environment):
 
 
 def released_rows(options):
-    call, repeats = "rk.rolling(returns, progress=False)", 10
-    setup = f"import riskfixk as rk; returns = rk.datasets.load('sp500'); {call}"
-    timed = partial(fresh_process, f"[{call} for _ in range({repeats})]", setup)
-    rounds = [(timed(HERE), timed(options.released.resolve())) for _ in range(ROUNDS)]
-    ours, theirs = np.median(rounds, axis=0) / (repeats * DAYS)
-    yield row(
-        "`rolling` in the other checkout", theirs, f"this one is {theirs / ours:.2f}× as fast"
-    )
+    cases = {
+        "`rolling`": (
+            "rk.datasets.load('sp500')",
+            "rk.rolling(returns, progress=False)",
+            DAYS,
+            "a day",
+        ),
+        f"`forecast`, {ASSETS:,} assets,": (
+            f"simulate({ASSETS}, {WINDOW})",
+            "rk.forecast(returns)",
+            ASSETS,
+            "an asset",
+        ),
+    }
+    for label, (returns, call, units, unit) in cases.items():
+        imports = "import riskfixk as rk; from backtests.scale import simulate"
+        setup, repeats = f"{imports}; returns = {returns}; {call}", 10
+        timed = partial(fresh_process, f"[{call} for _ in range({repeats})]", setup)
+        rounds = [(timed(HERE), timed(options.released.resolve())) for _ in range(ROUNDS)]
+        ours, theirs = np.median(rounds, axis=0) / (repeats * units)
+        ratio = f"this one is {theirs / ours:.2f}× as fast"
+        yield row(f"{label} in the other checkout", theirs, ratio, unit)
 
 
 def start_up_rows(options):

@@ -117,6 +117,8 @@ def as_sum(losses: Floats, kind: str, short: bool) -> Floats:
 def realized(daily: Floats, days: range, horizon: int, kind: str, short: bool) -> Floats:
     """Return the result over the horizon that starts on each day, or NaN if it has not ended."""
     known = daily[days.start : days.stop + horizon - 1]
+    if horizon == 1 and len(known) == len(days):
+        return known
     padded = np.full(len(days) + horizon - 1, np.nan)
     padded[: len(known)] = known
     if horizon == 1:

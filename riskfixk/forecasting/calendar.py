@@ -9,7 +9,7 @@ import pandas as pd
 from riskfixk import files
 from riskfixk._messages import option
 from riskfixk._text import counted, date_label, listed, quoted
-from riskfixk._types import Bools, Floats, Ints
+from riskfixk._types import Floats, Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.volatility.robust_kernel.layout import (
     CERTAIN_MOVE,
@@ -18,7 +18,7 @@ from riskfixk.volatility.robust_kernel.layout import (
     QUARTER,
 )
 
-_YEARS_OF_HOLIDAYS = 3
+_DAYS_OF_HOLIDAYS = 1500  # four years, in which most dates fall twice on a weekday
 # A calendar reaches this share of its usual gap past its last date: then the next may be due.
 _REACH = 0.8
 
@@ -40,40 +40,37 @@ def coming_days(index: "pd.Index[Any]", count: int) -> Any:
     """Return the labels of the next days: those that usually trade, or else at the usual step."""
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=count)
-    step = pd.Series(index[1:] - index[:-1]).median()
-    if not isinstance(index, pd.DatetimeIndex) or not 0.9 < step / pd.Timedelta(days=1) < 1.1:
+    traded = plain_days(index).view(np.int64) if isinstance(index, pd.DatetimeIndex) else None
+    if traded is None or np.median(np.diff(traded)) != 1:
+        step = pd.Series(index[1:] - index[:-1]).median()
         return pd.Index(index[-1] + step * np.arange(1, count + 1))
-    weekdays = np.bincount(index.day_of_week[-250:], minlength=7)
-    is_open = weekdays > weekdays.max() / 2
-    later = pd.date_range(index[-1], periods=7 * count + 15)[1:]
-    later = later[is_open[later.day_of_week]]
-    return later[~_are_holidays(plain_days(later), plain_days(index), is_open)][:count]
+    last, weekdays = traded[-1], np.bincount(traded[-250:] % 7, minlength=7)
+    days = np.arange(max(traded[0], last - _DAYS_OF_HOLIDAYS), last + 7 * count + 15)
+    days = days[weekdays[days % 7] > weekdays.max() / 2]
+    shut, is_past = ~np.isin(days, traded), days <= last
+    is_open = ~is_past
+    for rule in _holiday_rules(days):
+        years, missed = (np.bincount(rule, is_past & each) for each in (True, shut))
+        is_open &= ~((years > 1) & (missed == years))[rule]
+    ahead = pd.to_timedelta(days[is_open][:count] - last, unit="D")
+    return (index[-1].tz_localize(None) + ahead).tz_localize(index[-1].tz, True, "shift_forward")
 
 
-def _are_holidays(days: pd.DatetimeIndex, traded: pd.DatetimeIndex, is_open: Bools) -> Bools:
-    """Tell which days fall under a rule by which the market was shut in each of the last years.
+def _holiday_rules(days: Ints) -> list[Ints]:
+    """Number the days by date, by a month's n-th and n-th last weekday, and from Easter.
 
-    A rule is a date, a month's n-th or last weekday of a kind, or a distance from Easter.
+    A day is taken for a holiday if its number was shut in each of the last years, at least twice.
     """
-    start = max(traded[0], traded[-1] - pd.DateOffset(years=_YEARS_OF_HOLIDAYS))
-    past = pd.date_range(start, traded[-1])
-    past = past[is_open[past.day_of_week]]
-    both, shut = past.append(days), pd.Series(~past.isin(traded))
-    weekday = 7 * both.month + both.day_of_week
-    easter = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in set(both.year)}
-    from_easter = (both - both.year.map(easter)).days
-    rules = (
-        both.month * 100 + both.day,
-        weekday * 10 + (both.day - 1) // 7,
-        weekday * 10 + (both.days_in_month - both.day) // 7,
-        from_easter,
+    months = days.view("datetime64[D]").astype("datetime64[M]")
+    first, following = (
+        each.astype("datetime64[D]").view(np.int64) for each in (months, months + 1)
     )
-    found = np.zeros(len(days), dtype=bool)
-    for rule in map(np.asarray, rules):
-        years = shut.groupby(rule[: len(past)]).agg(["all", "size"])
-        always = years.index[years["all"] & (years["size"] > 1)]
-        found |= np.isin(rule[len(past) :], always)
-    return found
+    years, month = np.divmod(months.view(np.int64), 12)
+    easters = [pd.Timestamp(1970 + year, 1, 1) + pd.offsets.Easter() for year in np.unique(years)]
+    easter = np.array(easters, "datetime64[D]").view(np.int64)[years - years[0]]
+    weekday = 5 * (7 * month + days % 7)
+    by_week = weekday + (days - first) // 7, weekday + (following - 1 - days) // 7
+    return [31 * month + days - first, *by_week, days - easter + 366]
 
 
 def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[str]) -> Floats:
@@ -85,7 +82,7 @@ def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[st
     dates, times = table["date"].to_numpy("datetime64[D]"), table["time"].to_numpy(object)
     codes, moved = np.full((frame.shape[1], len(frame) + horizon), np.nan), []
     for assets, rows, labels in days_of_each(frame, horizon):
-        days = plain_days(labels).to_numpy("datetime64[D]")
+        days = plain_days(labels)
         columns = np.append(rows, len(frame) + np.arange(horizon))
         is_daily = np.median(np.diff(days)) == np.timedelta64(1, "D")
         for asset in assets:
@@ -161,7 +158,7 @@ def _codes(dates: Any, times: Any, days: Any) -> Floats:
     return codes[: len(days)]
 
 
-def plain_days(index: "pd.Index[Any]") -> pd.DatetimeIndex:
-    """Return the last local day of each row, with no time."""
+def plain_days(index: "pd.Index[Any]") -> Any:
+    """Return the last local day of each row, as NumPy's dates."""
     stamps = index.to_timestamp(how="end") if isinstance(index, pd.PeriodIndex) else index
-    return pd.DatetimeIndex(stamps).tz_localize(None).normalize()
+    return pd.DatetimeIndex(stamps).tz_localize(None).to_numpy().astype("datetime64[D]")

@@ -73,7 +73,7 @@ def _read_numbers(covariate: Covariate, given: Any, target: Target) -> Floats:
     frame, name = target.frame, option(covariate.name)
     table = returns_frame(_labelled(name, as_pandas(given), target)).data
     if isinstance(table.index, pd.DatetimeIndex) and isinstance(frame.index, pd.DatetimeIndex):
-        theirs, ours = plain_days(table.index), plain_days(frame.index)
+        theirs, ours = (pd.DatetimeIndex(plain_days(each.index)) for each in (table, frame))
         if theirs.is_unique and ours.is_unique:  # vendors stamp a day with any zone and hour
             table, frame = table.set_axis(theirs), frame.set_axis(ours)
     if covariate.shared and table.shape[1] > 1:

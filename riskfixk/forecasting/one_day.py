@@ -1,5 +1,6 @@
 """From a block of filtered days to the numbers in their rows of the forecast table."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from riskfixk.volatility.blocks import Filtered
 from riskfixk.volatility.safety import reasons_to_doubt
 
 _TARGETS: dict[Target, str] = {"var": "VaR", "es": "ES"}
+_rehearsed: deque[object] = deque(maxlen=8)  # a book asks the same many times over
 
 # The standard error of log sigma comes from a linear approximation, which means nothing once it
 # allows a factor of seven. That takes a shock unlike any in the window.
@@ -96,12 +98,17 @@ def rehearse(plan: Plan, n: int) -> None:
 
     Errors and on-demand calibrations then happen once, where the user can see them.
     """
+    o = plan.options
+    asked = n, o.methods, o.levels, o.k, o.xi_range, o.confidence, o.interval
+    if asked in _rehearsed:
+        return
     samples = Samples(np.random.default_rng(0).standard_t(5, (1, n)), n)
     for name, level in plan.cases:
         method = plan.point_method(name)
         method.compute(samples, plan.query(method, level, n))
         if name in plan.options.intervals:
             _intervals(plan.options.intervals[name], level, samples, plan)
+    _rehearsed.append(asked)
 
 
 def _intervals(name: str, level: float, samples: Samples, plan: Plan) -> dict[str, Bounds]:

@@ -166,7 +166,7 @@ def _asset(
     index, needed = panel.index, options.needed
     if is_smooth := returns[1:].dot(returns[:-1]) > _SMOOTH * returns.dot(returns):
         units.refuse_prices(name, returns)
-    first, stop = rows.searchsorted(span).tolist()
+    first, stop = span if len(rows) == len(index) else rows.searchsorted(span).tolist()
     if period.tomorrow:  # later returns must not pass for the realized one
         days, known = range(max(stop, needed), stop + 1), stop
     else:

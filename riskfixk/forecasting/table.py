@@ -19,7 +19,8 @@ from riskfixk.volatility.blocks import Filtered
 Description = dict[str, Any]  # of how well the filter fits an asset's latest window
 
 _LAGS = 10
-_DIGITS = 8  # more would only lengthen the stored text
+_TESTS = ("ljung_box", "ljung_box_squares")
+_ROWS_AT_ONCE = 32  # so that the residuals stay in the processor's cache
 _TOMORROW = np.array([-1])  # a row that pandas fills with a missing value
 
 
@@ -132,49 +133,58 @@ def _strings(words: list[str], codes: Any) -> Any:
 
 
 def describe(block: Filtered, rows: dict[str, int]) -> dict[str, Description]:
-    """Return each asset's parameters, and autocorrelations of its residuals and their squares.
+    """Return each asset's parameters, and Ljung-Box p-values of its residuals and their squares.
 
     ``rows`` says where each asset's last day is in the block.
     """
     descriptions: dict[str, Description] = {name: {} for name in rows}
-    live = {name: row for name, row in rows.items() if not np.isnan(block.sigma[row])}
-    if not live:
-        return descriptions
-    # Assets share a block only if their windows are of one size.
-    residuals = np.array([block.residuals_of(row) for row in live.values()])
-    names = block.model.parameter_names
-    of_residuals, of_squares = _autocorrelations(residuals), _autocorrelations(residuals**2)
-    for i, (name, row) in enumerate(live.items()):
-        descriptions[name] = {
-            "parameters": dict(zip(names, block.parameters[row].tolist(), strict=True)),
-            "n": residuals.shape[1],
-            "ljung_box": of_residuals[i],
-            "ljung_box_squares": of_squares[i],
-        }
+    has_fit = (~np.isnan(block.sigma)).tolist()
+    live, names = [name for name in rows if has_fit[rows[name]]], block.model.parameter_names
+    for first in range(0, len(live), _ROWS_AT_ONCE):
+        assets = live[first : first + _ROWS_AT_ONCE]
+        places = [rows[name] for name in assets]
+        # Assets share a block only if their windows are of one size.
+        residuals = block.residuals[places, -block.counts[places[0]] :]
+        tests = _ljung_box(
+            _autocorrelations(np.stack([residuals, np.square(residuals)])), residuals.shape[1]
+        )
+        found = zip(assets, block.parameters[places].tolist(), *tests.tolist(), strict=True)
+        for name, parameters, plain, squared in found:
+            fitted = dict(zip(names, parameters, strict=True))
+            descriptions[name] = {"parameters": fitted, _TESTS[0]: plain, _TESTS[1]: squared}
     return descriptions
 
 
-def _autocorrelations(samples: Floats) -> list[list[float]]:
-    """Return those of each row: none for a row that is too short or constant."""
-    if samples.shape[1] <= _LAGS:
-        return [[] for _ in samples]
-    x = samples - samples.mean(axis=1, keepdims=True)
-    squares = np.einsum("ij,ij->i", x, x)
-    products = [np.einsum("ij,ij->i", x[:, lag:], x[:, :-lag]) for lag in range(1, _LAGS + 1)]
-    correlations = np.column_stack(products) / np.where(squares > 0, squares, 1)[:, None]
-    rounded = correlations.round(_DIGITS).tolist()
-    return [row if total > 0 else [] for row, total in zip(rounded, squares, strict=True)]
+def _autocorrelations(samples: Floats) -> Floats:
+    """Return those along the last axis: NaN for a sample that is too short or constant.
+
+    The samples are centred in place.
+    """
+    n = samples.shape[-1]
+    x = np.subtract(samples, samples.mean(axis=-1, keepdims=True), out=samples)
+    if n <= _LAGS:
+        return np.full((*x.shape[:-1], _LAGS), np.nan)
+    products = [x[..., None, lag:] @ x[..., : n - lag, None] for lag in range(_LAGS + 1)]
+    with np.errstate(invalid="ignore"):
+        correlations: Floats = (
+            np.concatenate(products[1:], axis=-1)[..., 0, :] / products[0][..., 0]
+        )
+    return correlations
+
+
+def _ljung_box(correlations: Floats, n: int) -> Floats:
+    """Return p-values, on as many degrees of freedom as lags."""
+    terms = np.square(correlations) / np.maximum(n - np.arange(1, _LAGS + 1), 1)
+    p_values: Floats = chdtrc(_LAGS, n * (n + 2) * terms.sum(axis=-1))
+    return p_values
 
 
 def _row(description: Description) -> dict[str, float]:
-    """Return the parameters, and Ljung-Box p-values on as many degrees of freedom as lags."""
-    if not description:
-        return {}
-    row = dict(description["parameters"])
-    for test in ("ljung_box", "ljung_box_squares"):
-        n = description["n"]
-        terms = [r**2 / (n - lag) for lag, r in enumerate(description[test], start=1)]
-        row[test] = chdtrc(_LAGS, n * (n + 2) * sum(terms)) if terms else np.nan
+    row = dict(description.get("parameters", {}))
+    for test in _TESTS if description else ():
+        row[test] = description[test]
+        if isinstance(row[test], list):  # earlier releases stored the autocorrelations
+            row[test] = _ljung_box(row[test] or np.full(_LAGS, np.nan), description["n"])
     return row
 
 

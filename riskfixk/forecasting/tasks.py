@@ -22,6 +22,7 @@ from riskfixk.volatility.windows import Stretch, blocks_of, one_step
 
 BEYOND_POSITION = "VaR above 100%"
 
+_NO_OUTCOME = np.full(1, np.nan)  # of tomorrow
 _Out = TypeVar("_Out")
 
 # Days in a task where each day is slow: a fraction of a second's work, so that it spreads evenly
@@ -136,9 +137,10 @@ def _piece(asset: Asset, start: int, stop: int, plan: Plan, steps: Steps | None)
     }
     returns = asset.returns[origin : stop - 1]
     stretch = Stretch(returns, start - origin, stop - origin, covariates, steps)
-    outcomes = realized(
-        asset.returns, range(start, stop), scheme.horizon, asset.kind, plan.model.short
-    )
+    outcomes = _NO_OUTCOME
+    if start < len(asset.returns):
+        days = range(start, stop)
+        outcomes = realized(asset.returns, days, scheme.horizon, asset.kind, plan.model.short)
     return Piece(asset.name, origin, stretch, outcomes, asset.kind, stop == asset.days.stop)
 
 

@@ -177,6 +177,10 @@ def _sorted_windows(
 def _sorted_end_to_end(returns: Floats, starts: Ints, sizes: Ints) -> Floats:
     first, stop = starts.min(), (starts + sizes).max()
     if len(starts) == 1 or stop - first > 2 * sizes.max():
+        if sizes.min() == sizes.max():
+            copies: Floats = sliding_window_view(returns, sizes[0])[starts]
+            copies.sort(axis=1)
+            return copies.ravel()
         windows = zip(starts.tolist(), sizes.tolist(), strict=True)
         return np.concatenate([np.sort(returns[start : start + n]) for start, n in windows])
     # Windows that overlap share one sort, and each then picks its own days out of it.
@@ -229,11 +233,12 @@ def evenly_spaced(values: Floats, count: int) -> Floats:
 
 def _with_quiet_runs(returns: Floats, starts: Ints, stops: Ints) -> Ints:
     """Return the few windows that are worth a closer look."""
-    changes = np.abs(np.diff(returns))
-    needed = SHORTEST_HALT - 1
-    in_run = changes[: len(changes) - needed + 1].copy()  # the largest, in the run from each day
-    for lag in range(1, needed):
-        np.maximum(in_run, changes[lag : lag + len(in_run)], out=in_run)
+    changes, needed = np.diff(returns), SHORTEST_HALT - 1
+    np.abs(changes, out=changes)
+    pairs = np.maximum(changes[:-1], changes[1:])
+    in_run = np.maximum(
+        pairs[: 2 - needed], pairs[needed - 2 :]
+    )  # the largest of four from each day
     quietest = _reduce(np.minimum, in_run, starts, stops - needed)
     return np.flatnonzero(quietest <= _NEGLIGIBLE * _reduce(np.maximum, changes, starts, stops - 1))
 
@@ -242,6 +247,10 @@ def _reduce(function: np.ufunc, values: Floats, starts: Ints, stops: Ints) -> Fl
     """Reduce each stretch of the values, without copying the stretches."""
     if len(starts) == 1:  # as on each day of an expanding window, where the set-up would dominate
         return np.asarray(function.reduce(values[starts[0] : stops[0]], keepdims=True))
+    steps, size = np.diff(starts), int(stops[0] - starts[0])
+    if steps[0] > 0 and (steps == steps[0]).all() and (stops - starts == size).all():
+        stretches = sliding_window_view(values, size)[starts[0] : starts[-1] + 1 : steps[0]]
+        return np.asarray(function.reduce(stretches, axis=1))  # several times as fast as reduceat
     # Every other segment is a stretch less its last value, which may be the array's last.
     edges = np.column_stack([starts, stops - 1]).ravel()
     reduced: Floats = function(function.reduceat(values, edges)[::2], values[stops - 1])

@@ -111,7 +111,9 @@ class Filtered(Steps):
         latest = np.maximum(self.scheduled[rows, 0], [past[i][-1] for i in rows.tolist()])
         rows = rows[self.announced[rows] | (latest > _NOTABLE_SCHEDULE)]
         if len(rows):
-            reasons[rows[check(rows, measure(self._on_schedule(rows))) == OK]] = OK
+            guessed = np.where(self.announced, self.model.guessed_factor(self.state), 1.0)
+            rescaled = self._on_schedule(rows, (self.scheduled[:, 0] * guessed)[rows])
+            reasons[rows[check(rows, measure(rescaled)) == OK]] = OK
         return reasons
 
     def with_fallback(self) -> "Filtered":
@@ -144,16 +146,16 @@ class Filtered(Steps):
         """Return a day's window, and its place in a benchmark. An announced schedule is kept."""
         if not self.announced[row]:
             return self.lookback.of(row), row, self.benchmark
-        lookback = self._on_schedule(np.array([row]))
+        lookback = self._on_schedule(np.array([row]), self.scheduled[row, :1])
         return lookback.returns, 0, measure(lookback)
 
-    def _on_schedule(self, rows: Ints) -> Lookback:
-        """Return these days' windows, each return rescaled from its own schedule to the day's."""
+    def _on_schedule(self, rows: Ints, factors: Floats) -> Lookback:
+        """Return these days' windows, each return rescaled from its own factor to these."""
         past, sizes = self.lookback, self.lookback.sizes[rows]
         assert past.scheduled is not None
         windows = []
-        for row in rows:
+        for row, factor in zip(rows, factors, strict=True):
             returns, median = past.of(row), self.benchmark.median[row]
-            rescaled = median + (returns - median) * self.scheduled[row, 0] / past.scheduled[row]
+            rescaled = median + (returns - median) * factor / past.scheduled[row]
             windows.append(np.where(returns == 0, 0, rescaled))  # a halt stays one
         return Lookback(np.concatenate(windows), sizes.cumsum() - sizes, sizes, past.window)

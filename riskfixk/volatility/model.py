@@ -158,6 +158,10 @@ class Model:
         """Return, from some days' states, the standard error of the log of a coming factor."""
         return np.zeros(len(state))
 
+    def guessed_factor(self, state: Floats) -> Floats:
+        """Return, from some days' states, any scheduled rise that a calendar does not hold."""
+        return np.ones(len(state))
+
     def factors(self, state: Floats) -> dict[str, Floats]:
         """Return, from some days' states, what covariates known at the close did to sigma."""
         return {}

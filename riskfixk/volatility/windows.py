@@ -57,10 +57,6 @@ class Scheme:
         """Return the day whose parameters serve this day. Refits count from the series' start."""
         return day - (day - self.window) % self.refit
 
-    def ages(self, start: int, stop: int) -> Ints:
-        """Return how many days have passed since the last refit, on each of these days."""
-        return (np.arange(start, stop) - self.window) % self.refit
-
     def first_error(self, day: int) -> int:
         """Return the day of the oldest forecast error in this day's out-of-sample tail."""
         return self.window if self.expanding else day - self.window
@@ -84,6 +80,8 @@ class Scheme:
 
     def split(self, start: int, stop: int, size: int) -> list[tuple[int, int]]:
         """Cut days into pieces of about ``size``, on refit days so that no fit repeats."""
+        if stop - start == 1:
+            return [(start, stop)]
         size = max(1, size // self.refit) * self.refit
         cuts = range(self.last_refit(start) + size, stop, size)
         return list(pairwise([start, *cuts, stop])) if start < stop else []
@@ -236,12 +234,14 @@ def _padded(samples: list[Floats]) -> Floats:
 
 def _fit_days(stretches: Sequence[Stretch], scheme: Scheme) -> _FittedDays:
     """Fit every refit day of these stretches, whose windows must be of one size."""
-    days = np.concatenate([np.arange(each.start, each.stop) for each in stretches])
-    ages = np.concatenate([scheme.ages(each.start, each.stop) for each in stretches])
+    firsts, stops = np.array([(each.start, each.stop) for each in stretches]).T
+    counts = stops - firsts
+    days = np.arange(counts.sum()) + (stops - counts.cumsum()).repeat(counts)
+    ages = (days - scheme.window) % scheme.refit  # days since the last refit
     n = int(days[0] - ages[0]) if scheme.expanding else scheme.window
     ahead = int(ages.max())
     returns, covariates, shifts = _end_to_end(stretches, scheme, n, ahead)
-    places = days + np.array(shifts).repeat([each.stop - each.start for each in stretches])
+    places = days + np.repeat(shifts, counts)
     refits = places - ages
     is_new = np.concatenate([[True], refits[1:] != refits[:-1]])
     optional = (each for each in scheme.model.given if not each.required)

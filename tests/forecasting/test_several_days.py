@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -186,3 +187,14 @@ def test_ten_day_intervals_are_as_wide_for_their_estimate_as_those_of_one_day():
     for name in ("VaR_low", "VaR_high", "ES_low", "ES_high"):
         estimate = name.partition("_")[0]
         np.testing.assert_allclose(ten[name] / ten[estimate], one[name] / one[estimate])
+
+
+def test_far_out_fixed_k_grows_with_the_horizon_and_its_status_stays_true():
+    returns = 0.01 * np.random.default_rng(0).standard_t(4, (250, 40))
+    options = {"volatility": "ewma", "window": 250, "paths": 4096}
+    tables = [rk.forecast(returns, 0.999, horizon=days, **options) for days in (1, 2, 10)]
+    for shorter, longer in pairwise(tables):
+        ends = ["VaR", "ES", "VaR_low", "VaR_high"]
+        assert (longer[ends] > shorter[ends]).all(axis=None)
+    for table in tables:
+        assert table["status"].str.contains("ES below VaR").equals(table["ES"] < table["VaR"])

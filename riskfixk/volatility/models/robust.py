@@ -198,6 +198,9 @@ class Robust(Model):
     def schedule_error(self, state: Floats) -> Floats:
         return state[:, layout.EVENT_ERROR]
 
+    def guessed_factor(self, state: Floats) -> Floats:
+        return state[:, layout.GUESSED_FACTOR]
+
     def factors(self, state: Floats) -> dict[str, Floats]:
         own, market = state[:, layout.IMPLIED_FACTOR], state[:, layout.MARKET_FACTOR]
         return {IMPLIED.name: own, MARKET_IMPLIED.name: market}

@@ -30,8 +30,11 @@ _USUAL_RATE, _LARGEST_ORDINARY, _LARGEST_MOVE = 0.06, 6.0, 15.0
 # these sizes, on each of two possible days and on a certain one.
 _TYPICAL_EVENTS, _TYPICAL_IF_UNTIMED, _TYPICAL_IF_CERTAIN = 1.5, 2.5, 3.5
 # Events have heavier tails than other days, and more so beside the sharper filter from ranges.
-_ALLOWANCE, _ALLOWANCE_WITH_RANGES = 1.07, 1.12
-_DOUBT = 2.0  # a rise whose square is this many times its variance counts by half
+_ALLOWANCE, _ALLOWANCE_WITH_RANGES = 1.10, 1.17
+# A rise counts as far as the events show it when no move counts for more than this, since dates
+# that mean nothing may still hit one jump. It counts by half where its square is _DOUBT times its
+# variance.
+_CLEAR_MOVE, _DOUBT = 3.0, 1.5
 _LEAST_FACTOR = 1.02  # an announced day is never taken for a calm one
 _ERROR_OF_ONE = 0.8  # the standard deviation of a move's size, over its mean
 
@@ -46,7 +49,8 @@ def size_events(x, traded, kinds, n, days, opening, has_ranges, factors, errors)
     A kind of day gets the mean size of the window's others of its kind, so that an event inside the
     window is as hard to predict as a coming one.
     """
-    totals, counts, usual = registers(_KINDS), registers(_KINDS), opening
+    totals, evidence, counts = registers(_KINDS), registers(_KINDS), registers(_KINDS)
+    usual = opening
     for t in range(n):
         is_event, move = kinds[t] > 0.0, absolute(x[t])
         if any_lane(is_event):
@@ -54,6 +58,7 @@ def size_events(x, traded, kinds, n, days, opening, has_ranges, factors, errors)
             for kind in range(DAY_OF_EVENT, _KINDS):
                 counted = where(_is(kinds[t], kind), traded[t], 0.0)
                 totals[kind] += counted * factors[t]
+                evidence[kind] += counted * minimum(factors[t], _CLEAR_MOVE)
                 counts[kind] += counted
         rate = where(is_event, 0.0, _USUAL_RATE * traded[t])
         usual += rate * (minimum(move, _LARGEST_ORDINARY * usual) - usual)
@@ -63,14 +68,18 @@ def size_events(x, traded, kinds, n, days, opening, has_ranges, factors, errors)
         factor, error = spread(1.0), spread(0.0)
         if any_lane(kinds[t] > 0.0):
             own, move = (traded[t], factors[t]) if t < n else (spread(0.0), spread(0.0))
-            total = count = spread(0.0)
+            total = clear = count = spread(0.0)
             for kind in range(DAY_OF_EVENT, _KINDS):
                 typical = _TYPICAL_IF_CERTAIN if kind == CERTAIN_MOVE else _TYPICAL_IF_UNTIMED
                 total = where(_is(kinds[t], kind), _TYPICAL_EVENTS * typical + totals[kind], total)
+                clear = where(
+                    _is(kinds[t], kind), _TYPICAL_EVENTS * _CLEAR_MOVE + evidence[kind], clear
+                )
                 count = where(_is(kinds[t], kind), _TYPICAL_EVENTS + counts[kind], count)
             error = where(kinds[t] > 0.0, _ERROR_OF_ONE / sqrt(count), 0.0)
             rise = allowance * (total - own * move) / (count - own) - 1.0
-            rise *= rise * rise / (rise * rise + _DOUBT * error * error)
+            shown = maximum((clear - own * minimum(move, _CLEAR_MOVE)) / (count - own) - 1.0, 0.0)
+            rise *= shown * shown / (shown * shown + _DOUBT * error * error)
             factor = where(kinds[t] > 0.0, maximum(1.0 + rise, _LEAST_FACTOR), 1.0)
         factors[t], errors[t] = factor, error
 

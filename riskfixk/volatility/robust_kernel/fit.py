@@ -69,6 +69,7 @@ _PER_TERM, _BY_V, _BY_V_TWICE, _BY_MEAN, _BY_MEAN_TWICE, _BY_BOTH = range(_DAILY
 _BLOCK_ENTRIES = _BLOCK * _DAILY
 
 _TOLERANCE = 1e-10  # on the fall in cost that a Newton step promises
+_TOLERANCE_WITH_SIGNALS = 1e-5  # whose steps are dearer. It leaves 0.3% of a standard error
 _ROUNDING = 1e-9
 _MOST_STEPS = 100
 _LONGEST_STEP = 1.5  # in a log weight
@@ -88,6 +89,7 @@ Window = namedtuple(
         "n",
         "free",  # 1 for a parameter to estimate, and else 0
         "informed",  # whether there are events or signals
+        "has_signals",
     ],
 )
 
@@ -107,8 +109,9 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
     surprises = column_of(columns, 9)
     terms, averages, signals = column_of(table, 0), column_of(table, 1), column_of(table, 2)
     has_events, has_ranges = len(covariates[layout.EVENTS]) > 0, len(covariates[layout.RANGES]) > 0
-    informed = has_events or free[SLOPES] + free[SLOPES + SIGNALS_OF_EACH] > 0
-    window = Window(x, sizes, traded, terms, signals, factors, n, free, informed)
+    has_signals = free[SLOPES] + free[SLOPES + SIGNALS_OF_EACH] > 0
+    informed = has_events or has_signals
+    window = Window(x, sizes, traded, terms, signals, factors, n, free, informed, has_signals)
     theta, weights, typical = registers(SIZE), registers(TERMS), registers(SIZE)
     h = registers(_ENTRIES)
 
@@ -138,7 +141,7 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
         # Implied volatility is set against sigma as the prior's weights would have it.
         for i in range(TERMS):
             weights[i] = spread(np.exp(prior[SIZE, i]))
-        for t in range((total + 1) * informed):
+        for t in range((total + 1) * has_signals):
             scales[t] = 0.5 * log(_variance(weights, terms, t, EARNINGS))
         for slot, which in ((0, layout.IMPLIED), (SIGNALS_OF_EACH, layout.MARKET_IMPLIED)):
             if free[SLOPES + slot]:
@@ -147,7 +150,9 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
                 fill_signals(given, jump_weight, scales, n, total, signals, slot)
         if lags:
             traded[0] = spread(0.0)  # the first return serves only as a lag
-        cost = _maximize(window, prior, theta, h)
+        implied = read(has, first, layout.IMPLIED) + read(has, first, layout.MARKET_IMPLIED)
+        tolerance = where(implied > 0.0, _TOLERANCE_WITH_SIGNALS, _TOLERANCE)
+        cost = _maximize(window, prior, tolerance, theta, h)
 
         # Everything goes back to the unit of the returns, and from lanes to rows.
         for i in range(SIZE):
@@ -185,17 +190,18 @@ def fit_windows(returns, covariates, has, starts, n, prior, free, columns, table
             for i in range(layout.QUARTER):
                 write(state, first, at + layout.FIRST_EARNINGS + i, earnings[t + i])
             of_mu, of_log_sigma = _errors(window, t, weights, scales[t], typical, h)
-            of_events = spread(0.0)
+            of_events, variance = spread(0.0), _variance(weights, terms, t, TERMS)
             for coming in range(t, t + days - total):
                 of_events = maximum(of_events, errors[coming])
             found = (
                 size,
                 unit * of_mu,
                 sqrt(of_log_sigma * of_log_sigma + errors[t] * errors[t]),
-                sqrt(_variance(weights, terms, t, TERMS) / without),
+                sqrt(variance / without),
                 exp(_signalled(window, theta, t, 0)),
                 exp(_signalled(window, theta, t, SIGNALS_OF_EACH)),
                 of_events,
+                sqrt(variance / _variance(weights, terms, t, EARNINGS)),
             )
             for i in range(len(found)):
                 write(state, first, at + layout.TYPICAL_SIZE + i, found[i])
@@ -222,7 +228,7 @@ def _variance(weights, terms, t, count):
 def _signalled(window, theta, t, first):
     """Return what one implied volatility adds to log sigma."""
     total = spread(0.0)
-    if window.informed:
+    if window.has_signals:
         for i in range(SIGNALS_OF_EACH):
             total += theta[SLOPES + first + i] * window.signals[t * SIGNALS + first + i]
     return total
@@ -233,8 +239,11 @@ def _lift(window, theta, t):
     """Return the factor by which events and signals multiply a day's variance."""
     if not window.informed:
         return spread(1.0)
+    lift = window.factors[t] * window.factors[t]
+    if not window.has_signals:
+        return lift
     signalled = _signalled(window, theta, t, 0) + _signalled(window, theta, t, SIGNALS_OF_EACH)
-    return window.factors[t] * window.factors[t] * exp(2.0 * signalled)
+    return lift * exp(2.0 * signalled)
 
 
 @inner
@@ -284,7 +293,7 @@ def _errors(window, t, weights, scale, typical, h):
 
 
 @inner
-def _maximize(window, prior, theta, h):
+def _maximize(window, prior, tolerance, theta, h):
     """Move ``theta`` to the posterior's mode, and return minus the log-likelihood there.
 
     It is NaN in a lane that does not converge. ``prior`` holds the precision matrix and, in a last
@@ -306,11 +315,11 @@ def _maximize(window, prior, theta, h):
 
         _factor(window.free, h)
         fall = _squared_length(h, g)
-        length = where(fall < _TOLERANCE, 0.0, 1.0) / maximum(_solve(h, g) / _LONGEST_STEP, 1.0)
+        length = where(fall < tolerance, 0.0, 1.0) / maximum(_solve(h, g) / _LONGEST_STEP, 1.0)
         for i in range(SIZE):
             theta[i] = where(better, trial[i], theta[i])
             step[i] = where(better, -length * g[i], _BACKTRACK * step[i])
-        converged = better & (fall < _TOLERANCE)
+        converged = better & (fall < tolerance)
         if not any_lane(~converged & (lowest < inf)):
             break
     return where(converged, cost, nan)

@@ -22,7 +22,8 @@ QUARTER = 63
 # earnings term of that day and of each day in the quarter that follows.
 AVERAGES = 5
 TYPICAL_SIZE, MU_ERROR, LOG_SIGMA_ERROR, RANGE_FACTOR = range(AVERAGES, AVERAGES + 4)
-IMPLIED_FACTOR, MARKET_FACTOR, EVENT_ERROR, FIRST_EARNINGS = range(AVERAGES + 4, AVERAGES + 8)
+IMPLIED_FACTOR, MARKET_FACTOR, EVENT_ERROR, GUESSED_FACTOR = range(AVERAGES + 4, AVERAGES + 8)
+FIRST_EARNINGS = GUESSED_FACTOR + 1
 STATE_SIZE = FIRST_EARNINGS + QUARTER
 
 # What the covariate of events says of a day. Without a time, the move may come on either of two.

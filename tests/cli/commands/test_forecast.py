@@ -199,3 +199,20 @@ def test_scheduler_troubles_name_the_fix(run, prices, monkeypatch):
 def test_a_later_volatility_flag_overrides_an_earlier_one(run):
     repeated = run(f"forecast --sample sp500 --volatility gjr {QUICK}")
     assert repeated.out == run(f"forecast --sample sp500 {QUICK}").out
+
+
+def test_a_calendar_and_the_vix_come_from_files_and_their_effect_is_told(run, prices):
+    days = pd.bdate_range("2022-01-03", periods=400)
+    name, dates = prices.columns[0], days[39::60]  # the last is the last close
+    rows = [f"{name},{day:%m/%d/%Y},After Market Close" for day in dates]
+    Path("calendar.csv").write_text("\n".join(["Symbol,Earnings Date,Time", *rows]))
+    vix = pd.Series(20 + np.sin(np.arange(400) / 9), days.rename("observation_date"), name="VIXCLS")
+    vix.to_csv("vix.csv")
+    line = "forecast prices.csv --volatility robust --window 250 --events calendar.csv"
+    line += " --market-implied vix.csv --floor 300"
+    events = pd.DataFrame({"asset": name, "date": dates, "time": "after"})
+    given = {"events": events, "market_implied": vix, "floor": 300}
+    expected = rk.forecast(prices, volatility="robust", window=250, **given)
+    np.testing.assert_allclose(run(line + " --format csv").csv["VaR"], expected["VaR"], rtol=1e-6)
+    assert f"Assets with an announced event in the day ahead: {name}." in run(line).prose
+    assert run(line, "--weights", f"{name}=1").refused("--positions")

@@ -1,6 +1,6 @@
 """The robust and range filters: against a plain twin, and on the data that break other filters."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +78,60 @@ def test_the_fit_and_its_errors_equal_those_of_the_plain_twin(market, name, n, m
     for found, slopes in [(errors.mu, by_mu), (of_estimates, by_log_sigma)]:
         expected = np.sqrt(np.einsum("ti,ij,tj->t", slopes, covariance, slopes))
         np.testing.assert_allclose(found[0], expected[n:], rtol=2e-3, atol=1e-9)
+
+
+def covariates_for(returns):
+    """Return events of each kind and two implied volatilities, all with gaps and one day more."""
+    events = np.zeros(len(returns) + 1)
+    events[20::40], events[21::40], events[30::90], events[:15] = 1, 2, 3, np.nan
+    level = pd.Series(np.abs(returns)).shift(-3).ewm(alpha=0.1).mean().to_numpy()
+    own, market = (np.append(level * np.exp(10 * noise(len(level), s)), np.nan) for s in (1, 2))
+    own[:30] = market[200:210] = np.nan
+    return {"events": events, "implied": own, "market_implied": 100 * market}
+
+
+def fit_informed(returns, n, name, covariates, starts=(0,), ahead=0, has=None, **options):
+    model = make_model(volatility=name, **options)
+    model = replace(model, given=tuple(c for c in model.covariates if c.name in covariates))
+    windows = Windows(returns, np.array(starts), n, ahead, covariates, has=has or {})
+    fits = model.fit(windows)
+    return fits, model.errors(windows, fits)
+
+
+@pytest.mark.parametrize(("name", "mean"), [("robust", "constant"), ("range", "ar")])
+def test_the_fit_with_covariates_equals_that_of_the_plain_twin(market, name, mean):
+    n, (returns, ranges) = 400, troubled(market, 470)
+    returns[20::40] *= 4
+    given, lags = covariates_for(returns), int(mean == "ar")
+    implied = given["implied"][:-1], given["market_implied"][:-1]
+    own_ranges = ranges if name == "range" else None
+    twin = PlainFilter(returns, n, own_ranges, True, lags, given["events"], implied)
+    if name == "range":
+        given["ranges"] = np.append(ranges, np.nan)
+    fits, errors = fit_informed(returns, n, name, given, ahead=70, mean=mean)
+    mu, sigma = twin.moments(twin.mode)
+    np.testing.assert_allclose(fits.scheduled[0], twin.factors, rtol=1e-12)
+    np.testing.assert_allclose(fits.sigma[0], sigma[n:], rtol=1e-3)
+    residuals = (returns - mu[:-1]) / sigma[:-1]
+    np.testing.assert_allclose(fits.residuals[0], residuals[lags:], rtol=1e-3, atol=1e-3)
+
+    covariance = np.linalg.inv(approx_hess(twin.mode, twin.cost))
+    slopes = approx_fprime(twin.mode, lambda theta: np.log(twin.moments(theta)[1]))
+    slopes -= slopes[twin.fitted].mean(axis=0)
+    variance = np.einsum("ti,ij,tj->t", slopes, covariance, slopes) + twin.event_errors**2
+    np.testing.assert_allclose(errors.log_sigma[0] ** 2 - MODEL_ERROR**2, variance[n:], rtol=5e-3)
+
+
+def test_a_window_s_covariates_do_not_touch_its_neighbours_in_a_batch(market):
+    returns, starts = market[0], np.arange(0, 4400, 437)
+    given = covariates_for(returns)
+    has = {name: np.arange(len(starts)) % (2 + i) > 0 for i, name in enumerate(given)}
+    together, _ = fit_informed(returns, 250, "robust", given, starts, has=has)
+    for row, start in enumerate(starts):
+        own = {name: values for name, values in given.items() if has[name][row]}
+        alone, _ = fit_informed(returns, 250, "robust", own, [start])
+        np.testing.assert_allclose(together.sigma[row], alone.sigma[0], rtol=1e-12)
+        np.testing.assert_allclose(together.scheduled[row], alone.scheduled[0], rtol=1e-12)
 
 
 @BOTH
