@@ -89,7 +89,7 @@ def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[st
             if len(own := places.get(frame.columns[asset], ())):
                 codes[asset, columns] = _codes(dates[own], times[own], days)
                 within = dates[own][(dates[own] > days[0]) & (dates[own] < days[-1])]
-                closed = np.setdiff1d(within, days) if is_daily else []
+                closed = np.setdiff1d(within, days) if is_daily else within[:0]
                 moved += [f"{quoted(frame.columns[asset])} on {date_label(day)}" for day in closed]
     if moved:
         warnings.append(

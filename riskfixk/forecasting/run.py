@@ -159,7 +159,8 @@ def _filter_last_days(task: Task) -> Latest:
                 past[row] = (block.lookback.scheduled or [])[row][-past.shape[1] :]
             scheduled = np.hstack([past, block.calendar])
             parts.append((block.mu, block.sigma, block.residuals, block.status, scheduled))
-    return Latest(*[np.concatenate(column) for column in zip(*parts, strict=True)])
+    columns: list[Any] = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return Latest(*columns)
 
 
 def _ready(plan: Plan, panel: Panel, options: Options, warnings: list[str]) -> Plan:
