@@ -78,3 +78,26 @@ def test_fund_rules_need_daily_returns(panel, held, historical):
     weekly = panel.set_axis(pd.date_range("2000", periods=600, freq="W"))
     with pytest.warns(match="7 days apart"), pytest.raises(rk.RiskfixkError, match="not daily"):
         rk.book(weekly, held, nav=1000, limits="ucits", **historical)
+
+
+def test_a_limit_on_groups_holds_each_alone_and_can_warn(panel, held, historical):
+    desks = {"A": "Oil, gas", "B": "Oil, gas", "C": "Rates", "D": "Rates"}
+    alone = [
+        -(panel[list(g)] @ pd.Series(held)[list(g)])[-500:].nsmallest(5).max() for g in ("AB", "CD")
+    ]
+    limits = [f"Group=oil, gas:{alone[0] / 0.9}", "group:1e6"]
+    risk = rk.book(panel, held, groups=desks, limits=limits, warn_at="85%", **historical)
+    assert risk.limits["risk"].tolist() == pytest.approx([alone[0], *alone])
+    assert risk.limits["group"].tolist() == ["group=Oil, gas", "group=Oil, gas", "group=Rates"]
+    assert risk.limits["result"].tolist() == ["warning", "within", "within"]
+    assert risk.within_limits
+    with pytest.raises(rk.RiskfixkError, match="without positions: choose from"):
+        rk.book(panel, held, groups=desks, limits="group=Rate:5", **historical)
+
+
+def test_a_limit_does_not_pass_on_a_figure_in_doubt(panel):
+    options = {"window": 250, "volatility": "none", "methods": "fixedk", "confidence": None}
+    with pytest.warns(rk.RiskfixkWarning, match="ES below VaR"):
+        risk = rk.book(panel, {"B": 1}, 0.9999, limits=["ES=1e6", 1e6], **options)
+    assert risk.limits["status"].tolist() == ["ES below VaR", "ok"]
+    assert risk.limits["result"].tolist() == ["unknown", "within"]

@@ -121,3 +121,31 @@ def test_quarterly_rows_give_a_book_without_a_stressed_year(panel, historical):
     with pytest.warns(rk.RiskfixkWarning, match="days apart"):
         risk = rk.book(returns, {"A": 100}, 0.9, **historical | {"window": 100})
     assert risk.stress["status"][0] == "not covered"
+
+
+def test_stressed_var_and_es_each_come_from_their_own_worst_year(historical):
+    returns = pd.Series(
+        0.001 * np.sin(np.arange(1000)), pd.bdate_range("2015", periods=1000), name="A"
+    )
+    returns.iloc[[100, 700, 720, 740]] = -0.5, -0.08, -0.08, -0.08
+    year = rk.book(returns, {"A": 100}, 0.99, **historical).stress.iloc[0]
+    assert year["VaR"] == pytest.approx(8)
+    assert year["start"] <= returns.index[700] < year["end"]
+    assert year["ES"] > 20
+    assert year["ES_start"] <= returns.index[100] < year["ES_end"]
+
+
+def test_an_approved_period_replaces_the_search(panel, held, historical):
+    year = rk.book(panel, held, 0.99, stress_period=2021, **historical).stress.iloc[0]
+    assert year["scenario"] == "approved period"
+    assert year["VaR"] == pytest.approx(-(panel.loc["2021"] @ pd.Series(held)).nsmallest(3).max())
+    with pytest.raises(rk.RiskfixkError, match="do not cover"):
+        rk.book(panel, held, stress_period="2008-01-01:2008-12-31", **historical)
+    with pytest.warns(rk.RiskfixkWarning, match="is shorter"):
+        rk.book(panel, held, stress_period="2021-01:2021-06", **historical)
+
+
+def test_a_stressed_var_below_todays_says_that_the_history_misses_2008(panel):
+    risk = rk.book(panel, {"B": 1}, 0.99, window=500, confidence=None)
+    assert risk.stress["VaR"][0] < risk.total["VaR"].item()
+    assert any("misses 2008" in note for note in risk.notes)
