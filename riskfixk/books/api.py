@@ -232,10 +232,9 @@ def book(
         tests = StressTests(replays, period, moved, losses)
         candidates = read_candidates(hedges, today.positions)
         # Copies, so that the result does not keep the history that they have worked out.
-        source = Source(
-            replace(fund, positions=replace(fund.positions)), end, chosen.changed(executor=None)
-        )
-        asked, notes = ({}, []) if since is None else source.changed_since(since, today.history)
+        kept = replace(fund, positions=replace(fund.positions))
+        source = Source(kept, end, chosen.changed(executor=None), today.history.index[-2:][0])
+        asked, notes = ({}, []) if since is None else source.changed_since(since)
 
         # With a limit over several days, the options of the paths may be meant for that alone.
         total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
@@ -244,7 +243,7 @@ def book(
         notes += doubt_calm_history(stressed.table, total, today.history)
         after = None if traded is None else traded.total(first)
         if traded is not None and after is not None:
-            stressed = replace(stressed, table=with_trade(stressed.table, traded, tests, first))
+            stressed = with_trade(stressed, traded, tests, first)
             split_after = by_asset(
                 traded, traded.outlook(first).sharing(parts.outlook), totals_of(after)[1]
             )

@@ -117,6 +117,11 @@ class Change:
         rows, needed = np.arange(len(factors)), self.options.needed
         days, history = Calendars(data.history(factors)).of(rows)
         try:
+            if len(days) < needed:
+                mend = "Choose a later date, or a smaller " + option("window") + "."
+                raise RiskfixkError(
+                    f"They have {len(days):,} of the {needed:,} days needed. " + mend
+                )
             history.check_old_enough(rows, len(days) - needed, len(days))
         except RiskfixkError as error:
             raise RiskfixkError(
@@ -134,6 +139,7 @@ class Source:
     fund: Fund
     end: object
     options: Options
+    previous: object  # the book's last trading day but one
 
     def change_to(self, later: "Source") -> Change:
         """Refuse a difference that none of the causes would stand for."""
@@ -146,14 +152,10 @@ class Source:
             )
         return Change.of(self.fund, self.end, later.fund, later.end, later.options)
 
-    def changed_since(
-        self, since: object, history: History | None = None
-    ) -> tuple[dict[str, Any], list[str]]:
+    def changed_since(self, since: object) -> tuple[dict[str, Any], list[str]]:
         """Return the tables ``change`` and ``movers``, and a note if the holdings are assumed."""
         fund, days = self.fund, self.fund.index
-        if isinstance(since, str) and since == PREVIOUS:
-            days = (history or fund.snapshot(self.options.needed, self.end).history).index
-            since = days[-2]
+        since = self.previous if str(since).lower() == PREVIOUS else since
         if not 0 < fund.data.rows_between(None, since).stop < len(fund.index):
             raise RiskfixkError(
                 option("since", since) + f" must be a day from {date_label(days[0])} to before "

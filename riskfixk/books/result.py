@@ -77,7 +77,8 @@ class Book:
         ``ES_end``. An "episode" has the ``loss`` at its end, the ``deepest_loss`` on the way, the
         ``worst_day`` and its loss, and the ``worst_position``. A "shock" says what the ``others``
         did. "reverse" has the ``distance`` in daily standard deviations, as a predicted shock has,
-        and the ``probability`` of such a loss in a day. A trade adds the figures ``_after`` it.
+        and the ``probability`` of such a loss in a day, if it is beyond VaR. A trade adds the
+        figures ``_after`` it.
     stress_positions, stress_groups : DataFrame
         Each scenario's ``loss`` by position and by group.
     moves : DataFrame

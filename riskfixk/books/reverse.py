@@ -38,11 +38,12 @@ def read_losses(given: object, nav: float | None) -> dict[str, float]:
 
 
 def chance_of(loss: float, daily: Outlook, quantities: Floats) -> float:
-    """Return the chance of this loss or more in one day, as the fitted tail has it."""
+    """Return the chance of this loss or more in one day, by the fitted tail: NaN below VaR."""
     books = daily.books(quantities)
     days = books.pnl.shape[1]
     books = replace(books, pnl=np.column_stack([books.pnl, -loss - books.carry]))
     table, _ = daily.model.forecast(
         books, pd.RangeIndex(days + 1), Period(days, days, tomorrow=False)
     )
-    return float(table["tail_probability"].iloc[0])
+    chances = table.sort_values("level")["tail_probability"].ffill()  # of the nearest level below
+    return float(chances.iloc[-1])

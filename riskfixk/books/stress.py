@@ -125,12 +125,12 @@ def stress(today: Snapshot, tests: StressTests, model: BookModel) -> Stress:
     return Stress(table, positions, groups, all_moves, notes)
 
 
-def with_trade(
-    table: pd.DataFrame, traded: Snapshot, tests: StressTests, model: BookModel
-) -> pd.DataFrame:
+def with_trade(before: Stress, traded: Snapshot, tests: StressTests, model: BookModel) -> Stress:
     """Add the figures after a trade. Reverse stress has none, as it would find other moves."""
-    after = stress(traded, replace(tests, losses={}), model).table.reindex(table.index)
-    return table.assign(**{f"{name}_after": after[name] for name in ("VaR", "ES", "loss")})
+    after = stress(traded, replace(tests, losses={}), model)
+    figures = after.table[["VaR", "ES", "loss"]].add_suffix("_after")
+    notes = ["After the trade: " + note for note in after.notes if note not in before.notes]
+    return replace(before, table=before.table.join(figures), notes=[*before.notes, *notes])
 
 
 def doubt_calm_history(table: pd.DataFrame, total: pd.DataFrame, history: History) -> list[str]:

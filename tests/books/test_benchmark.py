@@ -21,7 +21,7 @@ def test_the_active_book_is_the_book_less_its_reference(panel, held, historical)
 def test_a_fund_that_holds_its_foreign_benchmark_has_no_active_risk(market, fund):
     options = {"currency": "EUR", "window": 500, "nav": 800 * 120 / 1.1}
     active = rk.book(market, fund[1:2], 0.99, reference="Ohio", **options).active
-    assert active[["VaR", "tracking_error"]].iloc[0].tolist() == [0, 0]
+    assert active[["VaR", "tracking_error"]].iloc[0].tolist() == pytest.approx([0, 0], abs=1e-9)
 
 
 def test_cash_in_a_reference_is_not_scaled_away(panel, historical):

@@ -48,7 +48,7 @@ def test_a_sold_straddle_loses_both_ways(market, fund, historical):
 def test_the_chance_is_read_from_the_fitted_tail(panel, held, methods):
     options = {"window": 500, "methods": methods, "confidence": None}
     var = rk.book(panel, held, 0.995, **options).total["VaR"].item()
-    row = rk.book(panel, held, 0.995, reverse=var, **options).stress.iloc[-1]
+    row = rk.book(panel, held, 0.99, reverse=var, **options).stress.iloc[-1]
     assert row["probability"] == pytest.approx(0.005, rel=0.02)
 
 

@@ -128,7 +128,7 @@ def test_stressed_var_and_es_each_come_from_their_own_worst_year(historical):
         0.001 * np.sin(np.arange(1000)), pd.bdate_range("2015", periods=1000), name="A"
     )
     returns.iloc[[100, 700, 720, 740]] = -0.5, -0.08, -0.08, -0.08
-    year = rk.book(returns, {"A": 100}, 0.99, **historical).stress.iloc[0]
+    year = rk.book(returns, {"A": 100}, 0.99, **historical | {"window": 200}).stress.iloc[0]
     assert year["VaR"] == pytest.approx(8)
     assert year["start"] <= returns.index[700] < year["end"]
     assert year["ES"] > 20

@@ -158,3 +158,30 @@ def test_the_positions_are_never_written_over(run, prices):
     Path("held.csv").write_text("asset,value\nAAA,1\n")
     assert run(f"{PLAIN} --positions held.csv --out held.csv").code == 2
     assert Path("held.csv").read_text() == "asset,value\nAAA,1\n"
+
+
+@pytest.mark.parametrize(
+    ("more", "code"),
+    [
+        ("--fail-on breach", 0),
+        ("--fail-on breach --trade AAA=200000", 1),
+        ("--fail-on breach --warn-at 1%", 0),
+        ("--fail-on warning --warn-at 1%", 1),
+    ],
+)
+def test_a_trade_or_a_warning_level_can_fail_the_check(run, prices, more, code):
+    done = run(f"{LISTED} --limits 1000 {more}", code=code)
+    assert ("after the trade" in done.err) == ("--trade" in more)
+
+
+def test_the_mornings_questions_come_as_tables(run, prices):
+    Path("shocks.csv").write_text('scenario,target,change\nFall,"desk=Oil, gas",-10%\n')
+    Path("held.csv").write_text('asset,desk,value\nAAA,"Oil, gas",6000\nBBB,Rates,-2000\n')
+    asked = "--shocks shocks.csv --reverse 1,000 --since previous --hedges BBB --nav 5000"
+    asked += " --reference AAA=0.5,cash=0.5 --out book.xlsx --limits"
+    run(f"{PLAIN} --positions held.csv {asked}", "ES=2,000,desk=Oil, gas:1,500,2x")
+    tables = pd.read_excel("book.xlsx", sheet_name=None)
+    assert tables["stress"]["loss"].tail(2).tolist() == pytest.approx([600, 1000])
+    assert tables["limits"]["limit"].tolist() == ["ES=2,000", "desk=Oil, gas:1,500", "2x"]
+    assert tables["active_contributions"]["active"].tolist() == [3500, -2000, -2500]
+    assert (len(tables["change"]), len(tables["hedges"])) == (3, 1)
