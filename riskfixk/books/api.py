@@ -41,7 +41,7 @@ from riskfixk.books.shocks import PREDICTED, STILL, shocked
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.stress import StressTests, doubt_calm_history, read_period, stress, with_trade
 from riskfixk.books.total import BLEND, JOINED, BookModel
-from riskfixk.books.trades import read_trade
+from riskfixk.books.trades import doubt_groups, read_trade
 from riskfixk.errors import RiskfixkError, recording, warn
 from riskfixk.forecasting import Options, split_covariates
 from riskfixk.scenarios.episodes import check_covered, read_episodes
@@ -223,6 +223,7 @@ def book(
         check_rules_apply(bounds, window)
         if trade is not None:
             changes = read_trade(trade, today.positions, value, groups)
+            doubt_groups(trade, changes, today.positions)
             traded = Snapshot.take(today.positions.plus(changes), chosen.needed)
         check_groups_held(bounds, traded or today)
         if reference is not None and (size := _size_for_reference(today, nav)):
@@ -251,8 +252,8 @@ def book(
         if candidates is not None:
             asked["hedges"] = hedge_table(today, candidates, parts.outlook, totals, value)
         if benchmark is not None:
-            active = against(today, benchmark, parts.outlook, size)
-            asked["active"], asked["active_contributions"] = active
+            sides = replace(today.positions), replace(benchmark.positions)
+            asked["_against"] = partial(against, *sides, first.changed(executor=None), size)
         checks = limits_table(bounds, model, today, benchmark, nav, warning_level, traded)
         horizons = {chosen.horizon, *(each.horizon for each in bounds)} - {1}
         lags = {days: today.lag_factor(first.changed(horizon=days)) for days in sorted(horizons)}

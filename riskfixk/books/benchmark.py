@@ -13,13 +13,14 @@ from riskfixk.books.holding import BOOKS_CURRENCY, Positions
 from riskfixk.books.outlook import Outlook
 from riskfixk.books.positions import read_positions
 from riskfixk.books.snapshot import Snapshot
-from riskfixk.books.total import MEASURES
+from riskfixk.books.total import MEASURES, BookModel
 from riskfixk.books.trades import in_their_currencies
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.files import Reading, as_pandas
 from riskfixk.market.names import match_assets
 
 _CASH = "cash"
+_SOLD = "sold as the reference"  # a column that marks its rows among the positions'
 _ROUNDING = 0.01  # by which published weights may miss their whole
 
 
@@ -75,25 +76,26 @@ def check_unleveraged(reference: Snapshot, nav: float, rule: str) -> None:
 
 
 def against(
-    today: Snapshot, reference: Snapshot, known: Outlook, size: float
+    held: Positions, reference: Positions, model: BookModel, size: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the risk of the book less its reference, and that risk's split among the assets."""
-    model, rows = known.model, reference.positions.rows
-    sold = replace(reference.positions, rows=rows.assign(value=-rows["value"]))
-    active = Snapshot.take(today.positions.plus(sold), model.options.needed)
-    outlook = active.outlook(model).sharing(known)
-    total, own = outlook.total(active.quantities), reference.total(model)
+    """Return the risk of a book less its reference, and that risk's split among the assets."""
+    sold = replace(reference, rows=reference.rows.assign(value=-reference.rows["value"]))
+    sold.rows[_SOLD] = True
+    active = Snapshot.take(held.plus(sold), model.options.needed)
+    outlook = active.outlook(model)
+    total = outlook.total(active.quantities)
+    own = Snapshot.take(reference, model.options.needed).total(model)
     table = total[["level", *MEASURES]].assign(
         **{f"{name}_reference": own[name] for name in MEASURES},
         tracking_error=_yearly_deviation(active, outlook) / size,
         status=total["status"],
     )
     parts = by_asset(active, outlook, totals_of(total)[1]).reset_index()
-    for place, (name, book) in enumerate({"position": today, "reference": reference}.items(), 2):
-        money = pd.Series(book.by_row(book.valued.marks.exposures), book.positions.rows["asset"])
-        held = money.groupby("asset").sum().reindex(parts["asset"], fill_value=0.0)
-        parts = parts.rename(columns={name: "active"})
-        parts.insert(place, name, held.to_numpy())
+    rows, money = active.positions.rows, active.by_row(active.valued.marks.exposures)
+    of_reference = pd.Series(0.0 - money * rows[_SOLD].notna()).groupby(rows["asset"]).sum()
+    parts.insert(3, "reference", parts["asset"].map(of_reference))
+    parts.insert(4, "active", parts["position"])
+    parts["position"] += parts["reference"]
     whole = parts["level"].map(table.set_index("level")["ES"])
     parts["ES_share"] = parts["ES"] / whole.where(whole != 0)
     return table, parts.sort_values("level", kind="stable", ignore_index=True)

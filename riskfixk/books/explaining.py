@@ -156,10 +156,14 @@ class Source:
         """Return the tables ``change`` and ``movers``, and a note if the holdings are assumed."""
         fund, days = self.fund, self.fund.index
         since = self.previous if str(since).lower() == PREVIOUS else since
-        if not 0 < fund.data.rows_between(None, since).stop < len(fund.index):
+        try:
+            rows_by_then = fund.data.rows_between(None, since).stop
+        except RiskfixkError:  # it is no date
+            rows_by_then = 0
+        if not 0 < rows_by_then < len(days):
             raise RiskfixkError(
                 option("since", since) + f" must be a day from {date_label(days[0])} to before "
-                f"the last close, {date_label(days[-1])}."
+                f"the last close, {date_label(days[-1])}, or {PREVIOUS}."
             )
         then, notes = fund, []
         if len(fund.dates) < 2:

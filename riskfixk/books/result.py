@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -93,11 +94,6 @@ class Book:
         ``cause`` made: "holdings", "market" and "history". See `riskfixk.books.explain`.
     movers : DataFrame
         Each asset's position and contribution ``_before`` and ``_after``, largest change first.
-    active : DataFrame
-        For each level, VaR and ES of the book less its reference, those of the ``_reference``, and
-        the ``tracking_error`` over a year as a share of net assets.
-    active_contributions : DataFrame
-        Each asset's ``position``, that of the ``reference``, the ``active`` one, and its part.
     factors : DataFrame
         For each level, the part of VaR and ES that comes from each ``factor``: "prices", each
         currency, each curve, "implied", "cross effects" and "carry". They add up to the total.
@@ -155,8 +151,25 @@ class Book:
     movers: pd.DataFrame = field(default_factory=pd.DataFrame)
     trade_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
     hedges: pd.DataFrame = field(default_factory=pd.DataFrame)
-    active: pd.DataFrame = field(default_factory=pd.DataFrame)
-    active_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _against: Callable[[], tuple[pd.DataFrame, pd.DataFrame]] | None = None
+
+    @property
+    def active(self) -> pd.DataFrame:
+        """For each level, VaR and ES of the book less its reference, and of the ``_reference``.
+
+        The ``tracking_error`` is over a year, as a share of net assets.
+        """
+        return self._active[0]
+
+    @property
+    def active_contributions(self) -> pd.DataFrame:
+        """Each asset's ``position``, that of the ``reference``, the ``active`` one and its part."""
+        return self._active[1]
+
+    @cached_property
+    def _active(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Made when first read, since a reference that only sets a limit has no need of them."""
+        return self._against() if self._against else (pd.DataFrame(), pd.DataFrame())
 
     @property
     def settings(self) -> schema.Settings:

@@ -9,6 +9,7 @@ from riskfixk.books.groups import label_groups
 from riskfixk.books.holding import BOOKS_CURRENCY, Positions
 from riskfixk.books.positions import read_positions
 from riskfixk.errors import warn
+from riskfixk.files import Reading
 
 
 def read_trade(
@@ -24,6 +25,18 @@ def read_trade(
     if isinstance(groups, Mapping | pd.Series | pd.DataFrame):
         rows = rows.assign(**label_groups(rows, rows["asset"], groups)[0])
     return Positions.of(rows, trade.data, book.groupings)
+
+
+def doubt_groups(given: object, trade: Positions, book: Positions) -> None:
+    """Name the assets that several groups hold, if a trade does not say whose it is."""
+    stated = getattr(given.data if isinstance(given, Reading) else given, "columns", ())
+    held = book.rows[book.rows["asset"].isin(trade.rows["asset"])]
+    for name in (name for name in book.groupings if name not in stated):
+        if len(shared := held["asset"][held.groupby("asset")[name].transform("nunique") > 1]):
+            warn(
+                f"More than one {name} holds {listed(map(quoted, shared.unique()))}, and the trade "
+                f"is counted in the first. To choose, give it as a table with a column of {name}."
+            )
 
 
 def in_their_currencies(rows: pd.DataFrame, book: Positions, subject: str) -> pd.DataFrame:

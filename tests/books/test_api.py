@@ -53,7 +53,7 @@ def test_doubling_the_positions_doubles_every_figure(panel, held, horizon):
     ratios = ("level", "usage", "shape", "share", "marginal")
     for name in TABLES:
         for column, values in getattr(once, name).select_dtypes("float").items():
-            factor = 1 if column.split("_")[-1] in ratios else 2
+            factor = 1 if column.removesuffix("_after").split("_")[-1] in ratios else 2
             assert_allclose(
                 getattr(twice, name)[column], factor * values, rtol=1e-9, err_msg=column
             )

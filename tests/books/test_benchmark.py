@@ -1,3 +1,5 @@
+import pickle
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error::riskfixk.RiskfixkWarning")
 def test_the_active_book_is_the_book_less_its_reference(panel, held, historical):
     risk = rk.book(panel, held, nav=1000, reference={"A": 0.5, "B": 0.5}, **historical)
     active = pd.Series(held) - [500, 500, 0, 0]
+    risk = pickle.loads(pickle.dumps(risk))
     direct = rk.book(panel, active, **historical)
     assert_allclose(risk.active[["VaR", "ES"]], direct.total[["VaR", "ES"]])
     parts = risk.active_contributions

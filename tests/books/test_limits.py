@@ -98,6 +98,6 @@ def test_a_limit_on_groups_holds_each_alone_and_can_warn(panel, held, historical
 def test_a_limit_does_not_pass_on_a_figure_in_doubt(panel):
     options = {"window": 250, "volatility": "none", "methods": "fixedk", "confidence": None}
     with pytest.warns(rk.RiskfixkWarning):
-        risk = rk.book(panel, {"B": 1}, 0.9999, limits=["ES=1e6", 1e6], **options)
+        risk = rk.book(panel / 10, {"B": 1}, 0.9999, limits=["ES=1e6", 1e6], **options)
     assert risk.limits["status"].tolist() == ["ES below VaR", "ok"]
     assert risk.limits["result"].tolist() == ["unknown", "within"]

@@ -29,3 +29,14 @@ def test_a_traded_underlying_is_in_the_currency_of_its_contracts(market, fund, h
     assert bought == pytest.approx(100 * 120 / 1.1)
     with pytest.warns(rk.RiskfixkWarning, match='"Leeds" are taken to be in EUR'):
         rk.book(market, fund[:2], trade={"Leeds": 100}, **options)
+
+
+def test_a_trade_that_no_one_desk_can_be_charged_with_gets_a_warning(panel, historical):
+    held = pd.DataFrame({"asset": ["A", "A"], "desk": ["X", "Y"], "value": [500, 300]})
+    options = {"limits": "desk=Y:1e6", **historical}
+    with pytest.warns(rk.RiskfixkWarning, match='More than one desk holds "A"'):
+        rk.book(panel, held, trade={"A": 300}, **options)
+    with pytest.warns(rk.RiskfixkWarning, match='No limit on a desk counts "B"'):
+        rk.book(panel, held, trade={"B": 300}, **options)
+    row = rk.book(panel, held, trade=held[1:], **options).limits.iloc[0]
+    assert row["risk_after"] == pytest.approx(2 * row["risk"])

@@ -170,7 +170,8 @@ def test_the_positions_are_never_written_over(run, prices):
     ],
 )
 def test_a_trade_or_a_warning_level_can_fail_the_check(run, prices, more, code):
-    done = run(f"{LISTED} --limits 1000 {more}", code=code)
+    done = run(f"{LISTED} --limits 1000 {more}")
+    assert done.code == code
     assert ("after the trade" in done.err) == ("--trade" in more)
 
 
