@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskfixk._text import listed, quoted
+from riskfixk._text import quoted
 from riskfixk._types import Floats, Ints
+from riskfixk._vocabulary import tidy_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import Reading, as_pandas
-from riskfixk.files.shocks import SHOCK_COLUMNS, load_shocks
+from riskfixk.files.shocks import NEEDS_COLUMNS, SHOCK_COLUMNS, load_shocks
 from riskfixk.instruments.base import CURVE, FX, IMPLIED, PRICE
 from riskfixk.market.factors import History, Shift
 
@@ -50,10 +51,7 @@ def read_shocks(given: object) -> dict[str, list[Shock]]:
     if isinstance(given, pd.DataFrame):
         table = given.rename(columns=lambda name: str(name).strip().lower())
         if any(list(table.columns).count(name) != 1 for name in SHOCK_COLUMNS):
-            raise RiskfixkError(
-                f"The shocks need one column each of {listed(SHOCK_COLUMNS)}, and have "
-                f"{listed(map(quoted, given.columns))}. A row reads like Crash, prices, -20%."
-            )
+            raise RiskfixkError(NEEDS_COLUMNS)
         rows = table[list(SHOCK_COLUMNS)].dropna(how="all").to_numpy(object).tolist()
     elif isinstance(given, Mapping) and all(isinstance(x, Mapping) and x for x in given.values()):
         rows = [(name, *pair) for name, own in given.items() for pair in own.items()]
@@ -62,6 +60,7 @@ def read_shocks(given: object) -> dict[str, list[Shock]]:
             'The shocks need a name, a target and a change, as in {"Crash": {"prices": "-20%"}}.'
         )
     shocks: dict[str, list[Shock]] = {}
+    spellings: dict[str, str] = {}  # so that a slip of case does not split a scenario in two
     for name, target, change in rows:
         if pd.isna(name) or pd.isna(target):
             raise RiskfixkError(
@@ -75,7 +74,8 @@ def read_shocks(given: object) -> dict[str, list[Shock]]:
             )
         unit = {"%": PERCENT, "b": BASIS_POINTS, "p": POINTS}[found[3][0]]
         shock = Shock(str(target).strip(), float(found[1] + found[2].replace(",", ".")), unit)
-        shocks.setdefault(str(name).strip(), []).append(shock)
+        name = spellings.setdefault(tidy_name(str(name)).casefold(), str(name).strip())
+        shocks.setdefault(name, []).append(shock)
     return shocks
 
 

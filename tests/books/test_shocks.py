@@ -1,11 +1,13 @@
 import pickle
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import riskfixk as rk
+from riskfixk.scenarios.shocks import read_shocks
 
 pytestmark = pytest.mark.filterwarnings("error::riskfixk.RiskfixkWarning")
 
@@ -85,9 +87,22 @@ def test_shocks_that_cannot_mean_much_get_a_warning(panel, historical):
 
 def test_a_file_keeps_its_names_and_units(panel, held, historical, tmp_path):
     path = tmp_path / "shocks.csv"
-    path.write_text("Scenario;Target;Change\n1987;prices;\u22127,5 %\nNA;a;+10%\n", "utf-8")
+    path.write_text("Title\nScenario;Target;Change\n1987;prices;\u22127,5 %\nNA;a;+10%\n", "utf-8")
     stress = rk.book(panel, held, shocks=path, **historical).stress.set_index("scenario")
     assert stress.loc[["1987", "NA"], "loss"].tolist() == pytest.approx([75, -80])
+
+
+def test_a_workbook_keeps_its_percent_cells_and_its_rows_without_numbers(tmp_path):
+    book = openpyxl.Workbook()
+    rows = [["Up", "curve:USD", "+100bp"], ["UP", "prices", -0.075], ["Down", "curve:USD", "-5bp"]]
+    for row in [["scenario", "target", "change"], *rows]:
+        book.active.append(row)
+    book.active["C3"].number_format = "0%"
+    book.save(tmp_path / "shocks.xlsx")
+    assert read_shocks(tmp_path / "shocks.xlsx") == {
+        "Up": [("curve:USD", 100, "bp"), ("prices", -7.5, "%")],
+        "Down": [("curve:USD", -5, "bp")],
+    }
 
 
 @pytest.mark.parametrize(
