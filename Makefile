@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FUND := data/fund
 
-.PHONY: demo test lint docs clean
+.PHONY: demo grid test lint docs clean
 
+# The fixed-k model, its paper's three benchmarks and the recommended model; then the example fund.
 demo: .venv/installed
-	$(BIN)/riskfixk backtest --sample sp500 --level 0.99 --volatility robust garch ewma \
-		--methods gpd-pooled fixedk weissman dhf gpd normal --report report.html
-	$(BIN)/riskfixk forecast --sample sp500 --volatility robust --method gpd-pooled
-	$(BIN)/riskfixk book data/example_prices.csv --positions data/example_positions.csv \
-		--horizon 10 --nav 10000000 --limits ucits --report book.html
+	$(BIN)/riskfixk backtest --sample sp500 --level 0.99 --report report.html \
+		--pairs garch/fixedk garch/weissman garch/dhf garch/gpd robust/gpd-pooled
+	$(BIN)/riskfixk book $(FUND)/prices.csv --positions $(FUND)/holdings.csv --currency EUR \
+		--fx $(FUND)/rates.csv --curve EUR=$(FUND)/curve_eur.csv --curve USD=$(FUND)/curve_usd.csv \
+		--implied $(FUND)/implied.csv --shocks $(FUND)/shocks.csv --since previous \
+		--nav 50000000 --limits ucits --report book.html
+
+# Three volatility models, each with six tail methods.
+grid: .venv/installed
+	$(BIN)/riskfixk backtest --sample sp500 --level 0.99 --report report.html \
+		--volatility robust garch ewma --methods gpd-pooled fixedk weissman dhf gpd normal
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal

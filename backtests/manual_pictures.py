@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def backtest() -> bytes:
     returns = rk.datasets.load("sp500")
-    rivals = [
+    pairs = [
         (RECOMMENDED["volatility"], RECOMMENDED["methods"]),
         ("garch", "fixedk"),
         ("garch", "normal"),
@@ -22,7 +22,7 @@ def backtest() -> bytes:
     ]
     tables = (
         rk.rolling(returns, 0.99, volatility=model, methods=method).assign(model=model)
-        for model, method in rivals
+        for model, method in pairs
     )
     result = rk.backtest(pd.concat(tables, ignore_index=True))
     panels = [
@@ -33,9 +33,15 @@ def backtest() -> bytes:
 
 
 def contributions() -> bytes:
-    positions = pd.read_csv(ROOT / "data" / "example_positions.csv", index_col="asset")["value"]
-    risk = rk.book(rk.read_returns(ROOT / "data" / "example_prices.csv"), positions)
-    return picture([lambda ax: risk.plot(ax=ax)], size=(9, 3.2), dpi=100)
+    fund = ROOT / "data" / "fund"
+    market = rk.read_market(
+        fund / "prices.csv",
+        fx=fund / "rates.csv",
+        curves={"EUR": fund / "curve_eur.csv", "USD": fund / "curve_usd.csv"},
+        implied=fund / "implied.csv",
+    )
+    risk = rk.book(market, rk.read_positions(fund / "holdings.csv"), currency="EUR")
+    return picture([lambda ax: risk.plot(ax=ax)], size=(9, 4.6), dpi=100)
 
 
 def main() -> None:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from riskfixk.reporting import plot_tail
     from riskfixk.validation import Backtest, backtest
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Backtest",

@@ -18,8 +18,11 @@ def private_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """Reference data that may not be redistributed, kept in ../shared beside the checkout."""
-    folder = ROOT.parent / "shared" / "data"
+    """Reference data that may not be redistributed. docs/sources.md says where to get them."""
+    named = os.environ.get("RISKFIXK_REFERENCE_DATA")
+    folder = Path(named).expanduser().resolve() if named else ROOT.parent / "shared" / "data"
+    if named and not folder.is_dir():
+        pytest.fail(f"RISKFIXK_REFERENCE_DATA names {folder}, which is not a folder.")
     if not folder.is_dir():
-        pytest.skip("needs the reference data in ../shared/data")
+        pytest.skip("needs the reference data: set RISKFIXK_REFERENCE_DATA to their folder")
     return folder

@@ -6,12 +6,15 @@ page shows, where "..." stands for any text.
 
 import contextlib
 import doctest
+import functools
 import gzip
 import inspect
 import io
+import os
 import re
 import shlex
 import shutil
+import subprocess
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -31,9 +34,24 @@ MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "data" / "README.md", *MANUAL]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
-PUBLIC = [getattr(rk, name) for name in rk.__all__ if callable(getattr(rk, name))]
-PUBLIC += [rk.datasets.load, rk.datasets.load_ranges, rk.validation.from_desk_file]
-PUBLIC += [rk.books.rolling_book, rk.nightly.runs, rk.nightly.corrections, rk.accessor.RiskAccessor]
+OVERVIEW = (ROOT / "docs" / "api.md").read_text("utf-8")
+
+
+def resolve(name):
+    return functools.reduce(getattr, name.split("."), rk)
+
+
+def names_in(text):
+    """Return the package's functions and classes that a page names, as in rk.books.explain."""
+    found = set()
+    for dotted in re.findall(r"(?<![\w./])(?<!-m )(?:rk|riskfixk)\.([A-Za-z][\w.]*\w)", text):
+        parts = dotted.split(".")
+        prefixes = (".".join(parts[: n + 1]) for n in range(len(parts)))
+        found.add(next((name for name in prefixes if not inspect.ismodule(resolve(name))), None))
+    return found - {None}
+
+
+PUBLIC = [*map(resolve, sorted(names_in(OVERVIEW))), rk.accessor.RiskAccessor]
 
 
 def blocks(page):
@@ -59,12 +77,30 @@ def workplace(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def run_command(line):
-    """Return what a riskfixk command prints. It may fail a check, but not break."""
-    output = io.StringIO()
-    with contextlib.redirect_stdout(output):
-        assert main(shlex.split(line, comments=True)[1:]) in (0, 1), line
-    return output.getvalue()
+class Shell:
+    """Runs a page's commands. Those of riskfixk run in this process, which is much faster."""
+
+    def __init__(self):
+        self.functions, self.code = {}, 0
+
+    def run(self, line):
+        """Return what the line prints. A command may fail a check, but not break."""
+        if function := re.fullmatch(r'(\w+)\(\) { riskfixk "\$@"(.*); }', line):
+            self.functions[function[1]] = shlex.split(function[2])
+            return ""
+        if line == "echo $?":
+            return f"{self.code}\n"
+        program, *words = shlex.split(line, comments=True) or ["#"]
+        output = io.StringIO()
+        if program == "riskfixk" or program in self.functions:
+            with contextlib.redirect_stdout(output):
+                self.code = main([*words, *self.functions.get(program, ())])
+            assert self.code in (0, 1), line
+        elif program == "cd":
+            os.chdir(words[0])
+        elif program not in ("#", "make", "pip"):  # those two set up an environment
+            subprocess.run(line, shell=True, check=True)
+        return output.getvalue()
 
 
 def check_doctest(test):
@@ -75,7 +111,7 @@ def check_doctest(test):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_examples_run_and_print_what_is_shown(page, workplace):
-    names = {"__name__": "__main__"}
+    names, shell = {"__name__": "__main__"}, Shell()
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, page.name, "exec"), names)
@@ -85,12 +121,11 @@ def test_examples_run_and_print_what_is_shown(page, workplace):
             names |= test.globs
         elif language == "sh":
             for line in text.replace("\\\n", "").splitlines():
-                if line.startswith("riskfixk "):
-                    run_command(line)
+                shell.run(line)
         else:
             for step in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
                 line, _, shown = step.partition("\n")
-                printed = run_command(line)
+                printed = shell.run(line)
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
 
 
@@ -109,16 +144,23 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_reference_has_every_public_name_and_method():
-    overview = (ROOT / "docs" / "api.md").read_text("utf-8")
     generated = (ROOT / "docs" / "reference.rst").read_text("utf-8")
-    assert [name for name in rk.__all__ if f"rk.{name}" not in overview] == []
-    assert [name for name in rk.__all__ if f"riskfixk.{name}" not in generated] == []
-    assert [name for name in NAMES if f"`{name}`" not in overview] == []
+    modules = tuple(re.findall(r"automodule:: riskfixk\.(\S+)", generated))
+    assert [name for name in rk.__all__ if f"rk.{name}" not in OVERVIEW] == []
+    assert [name for name in NAMES if f"`{name}`" not in OVERVIEW] == []
+    missing = names_in(OVERVIEW) - names_in(generated)
+    assert [name for name in missing if not name.startswith(modules)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_manual_teaches_only_public_names(page):
+    assert names_in(page.read_text("utf-8")) - names_in(OVERVIEW) == set()
 
 
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
 def test_a_docstring_has_every_parameter_and_a_true_example(public, workplace):
-    tests = [test for test in doctest.DocTestFinder().find(public, globs={}) if test.examples]
+    found = doctest.DocTestFinder().find(public, globs={public.__name__: public})
+    tests = [test for test in found if test.examples]
     assert tests
     for test in tests:
         check_doctest(test)
