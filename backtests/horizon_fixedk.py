@@ -20,7 +20,7 @@ LEVELS = (0.99, 0.999)
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=1500)
+    parser.add_argument("--samples", type=int, default=800)
     count = parser.parse_args().samples
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(7)

@@ -1,5 +1,6 @@
 """Calendars: the days after an asset's last return, and those on which announced events fall."""
 
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,12 +16,12 @@ from riskfixk.volatility.robust_kernel.layout import (
     CERTAIN_MOVE,
     DAY_AFTER_EVENT,
     DAY_OF_EVENT,
-    QUARTER,
 )
 
 _DAYS_OF_HOLIDAYS = 1500  # four years, in which most dates fall twice on a weekday
 # A calendar reaches this share of its usual gap past its last date: then the next may be due.
-_REACH = 0.8
+_REACH, _LEAST_REACH, _DAYS_IN_A_QUARTER = 0.8, 5, 91
+_NEW_YEAR, _CHRISTMAS = 0, 31 * 11 + 24  # under the rule by date. One year's closing settles them
 
 
 def days_of_each(
@@ -49,9 +50,10 @@ def coming_days(index: "pd.Index[Any]", count: int) -> Any:
     days = days[weekdays[days % 7] > weekdays.max() / 2]
     shut, is_past = ~np.isin(days, traded), days <= last
     is_open = ~is_past
-    for rule in _holiday_rules(days):
+    for number, rule in enumerate(_holiday_rules(days)):
         years, missed = (np.bincount(rule, is_past & each) for each in (True, shut))
-        is_open &= ~((years > 1) & (missed == years))[rule]
+        fewest = np.where(np.isin(rule, (_NEW_YEAR, _CHRISTMAS)) & (number == 0), 1, 2)
+        is_open &= (years[rule] < fewest) | (missed < years)[rule]
     ahead = pd.to_timedelta(days[is_open][:count] - last, unit="D")
     return (index[-1].tz_localize(None) + ahead).tz_localize(index[-1].tz, True, "shift_forward")
 
@@ -91,6 +93,11 @@ def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[st
                 within = dates[own][(dates[own] > days[0]) & (dates[own] < days[-1])]
                 closed = np.setdiff1d(within, days) if is_daily else within[:0]
                 moved += [f"{quoted(frame.columns[asset])} on {date_label(day)}" for day in closed]
+    if lacking := list(map(quoted, frame.columns[np.isnan(codes).all(axis=1)])):
+        warnings.append(
+            f"The calendar of events has no dates for {listed(lacking, 5)} in the years of the "
+            "returns, so the plain filter was used."
+        )
     if moved:
         warnings.append(
             f"{counted(len(moved), 'event')} on a day without trading moved to the next trading "
@@ -100,8 +107,11 @@ def read_events(given: Any, frame: pd.DataFrame, horizon: int, warnings: list[st
 
 
 def _events_table(given: Any, warnings: list[str]) -> pd.DataFrame:
-    """Read a table, a mapping from assets to dates, or one series' dates."""
+    """Read a table or its file, a mapping from assets to dates, or one series' dates."""
     given = files.as_pandas(given)
+    if isinstance(given, pd.Series | pd.DataFrame) and isinstance(given.index, pd.DatetimeIndex):
+        given = _from_marks(given)
+    is_file = isinstance(given, str | os.PathLike) and os.path.isfile(given)
     if isinstance(given, Mapping) and "date" in given:
         given = pd.DataFrame(given)
     elif isinstance(given, Mapping):
@@ -109,13 +119,23 @@ def _events_table(given: Any, warnings: list[str]) -> pd.DataFrame:
         given = pd.DataFrame(pairs, columns=["asset", "date"])
     elif isinstance(given, pd.Series) and given.index.inferred_type == "string":
         given = pd.DataFrame({"asset": given.index, "date": given.to_numpy()})
-    elif not isinstance(given, pd.DataFrame):
+    elif not (is_file or isinstance(given, pd.DataFrame)):
         given = pd.DataFrame({"date": _as_list(given)})
-    if given.empty:
-        return pd.DataFrame({"asset": [], "date": pd.DatetimeIndex([]), "time": []})
+    if isinstance(given, pd.DataFrame) and given.empty:
+        return pd.DataFrame({"date": pd.DatetimeIndex([]), "time": []})
     reading = files.load_events(given)
     warnings += reading.warnings
     return reading.data
+
+
+def _from_marks(given: "pd.Series[Any] | pd.DataFrame") -> Any:
+    """Turn a table by date that is true, or 1, on the days of events into a calendar."""
+    frame = pd.DataFrame(given)
+    if not frame.fillna(0).isin([0, 1]).all(axis=None):
+        return frame
+    days, assets = np.nonzero(frame.fillna(0).to_numpy(bool))
+    table = pd.DataFrame({"asset": frame.columns[assets].astype(str), "date": frame.index[days]})
+    return table if given.ndim > 1 else table[["date"]]
 
 
 def _as_list(days: Any) -> list[Any]:
@@ -132,11 +152,6 @@ def _by_asset(table: pd.DataFrame, names: "pd.Index[str]", warnings: list[str]) 
         owner = quoted(table["asset"].iloc[0])
         warnings.append(f"The dates of {owner} were taken for those of {quoted(names[0])}.")
         return {names[0]: np.arange(len(table))}
-    if lacking := [quoted(name) for name in names if name not in found]:
-        warnings.append(
-            f"The calendar of events has no dates for {listed(lacking, 5)}, so the plain filter "
-            "was used."
-        )
     return found
 
 
@@ -150,12 +165,14 @@ def _codes(dates: Any, times: Any, days: Any) -> Floats:
     codes[at[is_open] + 1], codes[at[is_open]] = DAY_AFTER_EVENT, DAY_OF_EVENT
     codes[certain] = CERTAIN_MOVE
 
-    inside = np.unique(at[(at > 0) & (at < len(days))])
-    gap = np.median(np.diff(inside)) if len(inside) > 2 else QUARTER
-    reach = max(int(_REACH * gap), 1)
-    codes[: max(at.min() - reach, 0)] = np.nan
-    codes[at.max() + reach + 1 if dates.max() >= days[0] else 0 :] = np.nan
-    return codes[: len(days)]
+    announced = np.unique(dates).view(np.int64)
+    gap = np.median(np.diff(announced)) if len(announced) > 2 else _DAYS_IN_A_QUARTER
+    reach, today = max(_REACH * gap, _LEAST_REACH), days.view(np.int64)
+    codes = codes[: len(days)]
+    codes[(codes == 0) & ((today < announced[0] - reach) | (today > announced[-1] + reach))] = (
+        np.nan
+    )
+    return codes
 
 
 def plain_days(index: "pd.Index[Any]") -> Any:

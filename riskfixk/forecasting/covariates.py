@@ -28,6 +28,8 @@ _WIDE, _ORDINARY_MOVE, _NARROW = 15.0, 5.0, 0.03
 _CLEARLY_BETTER = 0.15  # a difference of correlations
 
 _STALE_DAYS = 2  # a quote can be the same on two closes by chance, or over a holiday
+_LARGEST_JUMP = 6.0  # as a factor in one day. The VIX has once doubled
+_MOST_NEGATIVE = 0.25  # for each positive quote; fewer may be a code for a missing one
 
 
 @dataclass(frozen=True)
@@ -142,19 +144,20 @@ def _at_odds(ranges: "pd.Series[float]", moves: "pd.Series[float]") -> "pd.Serie
 
 def _read_implied(covariate: Covariate, given: Any, target: Target) -> Floats:
     """Read implied volatility in any unit, with NaN for each that is impossible or stale."""
-    values = _read_numbers(covariate, given, target)
-    mixed = []
-    for name, own in zip(
-        target.frame.columns, values[:1] if covariate.shared else values, strict=False
-    ):
+    values, mixed = _read_numbers(covariate, given, target), []
+    if np.count_nonzero(values < 0) > _MOST_NEGATIVE * np.count_nonzero(values > 0):
+        fault = " is often negative: give the volatilities themselves, not their changes."
+        raise RiskfixkError(option(covariate.name) + fault)
+    rows = values[:1] if covariate.shared else values
+    for name, own in zip(target.frame.columns, rows, strict=False):
         own[own <= 0] = np.nan
         known = np.flatnonzero(~np.isnan(own))
-        changes = np.diff(np.log(own[known]), prepend=np.log(own[known[:1]]))
-        # Only ratios matter, so a step between percent and decimals is all that has to be undone.
-        if (steps := np.rint(changes / np.log(100))).any():
-            own[known] /= 100 ** steps.cumsum()
-            mixed.append(f"{name!r} on {date_label(target.frame.index[known[steps != 0][0]])}")
-        days = np.arange(len(known))
+        changes, days = np.diff(np.log(own[known]), prepend=np.nan), np.arange(len(known))
+        if (np.abs(changes) > np.log(_LARGEST_JUMP)).any():
+            own[known], switch = _in_one_unit(own[known])
+            mixed += [
+                f"{name!r} on {date_label(target.frame.index[known[day]])}" for day in switch[:1]
+            ]
         unchanged = days - np.maximum.accumulate(np.where(changes != 0, days, 0))
         own[known[unchanged >= _STALE_DAYS]] = np.nan
     if mixed:
@@ -163,6 +166,27 @@ def _read_implied(covariate: Covariate, given: Any, target: Target) -> Floats:
             f"between percent and decimals and undone: {listed(mixed, 3)}."
         )
     return np.broadcast_to(values[0], values.shape) if covariate.shared else values
+
+
+def _in_one_unit(quotes: Floats) -> tuple[Floats, list[int]]:
+    """Return the quotes in the first one's unit, and the places of those that were in another.
+
+    Any other leap is taken for a misprint, and left out, until the next quote confirms it.
+    """
+    mended, switched = np.full(len(quotes), np.nan), []
+    trusted = previous = quotes[0]
+    for day, quote in enumerate(quotes.tolist()):
+        for unit in (1.0, 100.0, 0.01):
+            limit = _LARGEST_JUMP if unit == 1 else _LARGEST_JUMP / 2
+            if 1 / limit < quote * unit / trusted < limit:
+                mended[day] = trusted = quote * unit
+                switched += [day] if unit != 1 else []
+                break
+        else:
+            if 1 / _LARGEST_JUMP < quote / previous < _LARGEST_JUMP:
+                mended[day] = trusted = quote
+        previous = quote
+    return mended, switched
 
 
 # For the covariates that are more than numbers by date.

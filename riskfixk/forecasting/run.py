@@ -80,7 +80,7 @@ def forecast_batches(
         rehearse(plan, plan.scheme.residual_count(first_day))
         warnings += plan.caveats(plan.scheme.residual_count(first_day))
 
-    gaps = _count_gaps(assets, plans[0])
+    gaps = _count_gaps(panel, assets, plans[0])
     settings = replace(
         options.settings(plans),
         skipped={name: str(error) for name, error in refused.items()},
@@ -212,20 +212,22 @@ def _in_use(panel: Panel, assets: list[Asset], plan: Plan) -> pd.DataFrame:
     return used.frame.iloc[first : last + 1]
 
 
-def _count_gaps(assets: list[Asset], plan: Plan) -> dict[str, dict[str, int]]:
+def _count_gaps(panel: Panel, assets: list[Asset], plan: Plan) -> dict[str, dict[str, int]]:
     """Count the days that lack each covariate, for each asset that has any.
 
     For a required one they are the days in use, and for another the forecasts made without it.
     """
     gaps: dict[str, dict[str, int]] = {}
+    said = set()  # the calendar's reader has named the assets that it has nothing for
+    if (codes := panel.covariates.get(EVENTS.name)) is not None:
+        said = {(EVENTS.name, name) for name in pd.Index(panel.names)[np.isnan(codes).all(axis=1)]}
     for asset in assets:
         start, stop = asset.days.start, asset.days.stop
         for name, values in asset.covariates.items():
             covariate = plan.options.covariates[name]
             first = plan.scheme.first_used(start) if covariate.required else start - 1
             used = values[start:stop] if covariate.in_advance else values[first : stop - 1]
-            is_said = covariate.count_column and np.isnan(values).all()  # by the calendar's reader
-            if (count := int(np.isnan(used).sum())) and not is_said:
+            if (count := int(np.isnan(used).sum())) and (name, asset.name) not in said:
                 gaps.setdefault(name, {})[asset.name] = count
     return gaps
 

@@ -90,11 +90,16 @@ def _error_of_sum(terms: Floats, batches: Ints) -> float:
     return float(by_batch.std(ddof=1) * np.sqrt(_BATCHES))
 
 
-def by_root_time(rows: Rows, plan: Plan) -> None:
+def root_time(block: Filtered) -> Floats:
+    """Return the square root of the horizon, in which a day counts by its announced variance."""
+    factors: Floats = np.sqrt(np.sum(block.calendar**2, axis=1)) / block.calendar[:, 0]
+    return factors
+
+
+def by_root_time(rows: Rows, block: Filtered) -> None:
     """Multiply VaR, ES and their intervals by the square root of the horizon."""
-    for name in ("VaR", "ES", *INTERVAL_COLUMNS):
-        if name in rows.numbers:
-            rows.numbers[name] *= np.sqrt(plan.options.horizon)
+    for name in rows.numbers.keys() & {"VaR", "ES", *INTERVAL_COLUMNS}:
+        rows.numbers[name] *= root_time(block)[:, None]
 
 
 def by_paths(

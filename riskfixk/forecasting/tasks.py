@@ -178,12 +178,12 @@ def _rows(block: Filtered, outcomes: Floats, kinds: list[str], plan: Plan) -> Ro
     """Return the finished rows of some days, which had these outcomes over the horizon."""
     live, samples = loss_samples(block)
     # Under root time, an outcome is as rare as the one-day outcome that scales up to it.
-    rows = one_day_rows(block, live, samples, outcomes / np.sqrt(plan.options.horizon), plan)
+    rows = one_day_rows(block, live, samples, outcomes / several_days.root_time(block), plan)
     rows.numbers["realized"][:] = outcomes[:, None]
     if plan.options.simulated:
         several_days.by_paths(rows, block, live, samples, kinds, plan)
     elif plan.options.horizon > 1:
-        several_days.by_root_time(rows, plan)
+        several_days.by_root_time(rows, block)
     if not plan.model.short:
         whole = np.array([WHOLE.get(kind, np.nan) for kind in kinds])
         for case in range(len(plan.cases)):

@@ -6,6 +6,7 @@ import pytest
 
 import riskfixk as rk
 from backtests.covariate_study import simulate_reports
+from riskfixk.forecasting import Options, read_panel
 from riskfixk.forecasting.calendar import coming_days
 
 pytestmark = pytest.mark.filterwarnings("ignore::riskfixk.RiskfixkWarning")
@@ -65,7 +66,7 @@ def test_changing_the_future_changes_no_past_forecast(scheme):
         for returns, inputs in ((RETURNS, given), (RETURNS.mask(later, 4 * RETURNS), changed))
     )
     pd.testing.assert_frame_equal(before[: DAYS[758]], after[: DAYS[758]], check_exact=True)
-    assert before["VaR"][DAYS[759]] != after["VaR"][DAYS[759]]
+    assert before["sigma"][DAYS[759]] != after["sigma"][DAYS[759]]
 
 
 @pytest.mark.parametrize("day", [759, 760, 761])
@@ -80,7 +81,8 @@ def test_tomorrow_equals_the_next_day_of_the_past(day):
 def test_the_ways_to_give_dates_agree():
     texts = list(REPORTS.strftime("%Y-%m-%d"))
     forms = {"a": texts}, texts, pd.Series(REPORTS), pd.DataFrame({"Ticker": "A", "Date": texts})
-    for form in forms:
+    marks = pd.Series(DAYS.isin(REPORTS), DAYS)
+    for form in (*forms, marks, marks.to_frame("A") * 1):
         pd.testing.assert_frame_equal(roll(events=form), roll(events=REPORTS))
     assert roll(events=REPORTS)["event_days"][DAYS[759] : DAYS[762]].tolist() == [0, 1, 1, 0]
     evening_before = TIMED.assign(date=DAYS[9::50], time="after")
@@ -101,6 +103,7 @@ def test_an_event_on_a_day_without_trading_moves_to_the_next():
         ("2018-05-25", "2018-05-29"),  # the last Monday of May
         ("2018-07-03", "2018-07-05"),
         ("2018-10-05", "2018-10-08"),
+        ("2001-12-31", "2002-01-02"),  # which the series has seen only once on a weekday
     ],
 )
 def test_tomorrow_skips_the_holidays_of_the_series_itself(sp500, last, following):
@@ -179,3 +182,31 @@ def test_one_misprinted_low_that_multiplies_var_has_a_status(sp500):
     ranges.iloc[-1] += 0.06
     statuses = rk.forecast(returns, volatility="range", ranges=ranges)["status"]
     assert statuses.str.contains("driven by one high or low").all()
+
+
+@pytest.mark.parametrize("dates", [[], {"A": []}, ["1990-01-02"], ["2040-01-02"]])
+def test_a_calendar_that_says_nothing_of_these_years_is_named(dates):
+    with pytest.warns(rk.RiskfixkWarning, match='no dates for "A"') as caught:
+        table = rk.forecast(RETURNS, events=dates, **MODEL)
+    assert len(caught) == 1
+    assert table["VaR"].item() == pytest.approx(rk.forecast(RETURNS, **MODEL)["VaR"].item())
+
+
+def test_a_leap_in_implied_volatility_counts_once_it_is_confirmed():
+    misprint = roll(implied=IMPLIED.mask(DAYS[750] == DAYS, 10 * IMPLIED))
+    pd.testing.assert_frame_equal(misprint, roll(implied=IMPLIED.drop(DAYS[750])))
+    lasting = read_panel(
+        RETURNS, Options.of(**MODEL), {"implied": IMPLIED.mask(DAYS[750] <= DAYS, 10 * IMPLIED)}
+    )
+    assert np.flatnonzero(np.isnan(lasting.covariates["implied"][0, :-2])).tolist() == [750]
+    with pytest.raises(rk.RiskfixkError, match="not their changes"):
+        roll(implied=IMPLIED.diff())
+
+
+def test_root_time_counts_an_event_once():
+    one = roll(events=TIMED)
+    five = roll(events=TIMED, horizon=5, scaling="root-time")
+    ordinary = one["VaR"] / one["events_factor"]
+    expected = ordinary * np.sqrt(4 + one["events_factor"][DAYS[760]] ** 2)
+    days = DAYS[756:761]
+    np.testing.assert_allclose(five["VaR"][days], expected[days], rtol=0.05)

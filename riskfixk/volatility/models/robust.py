@@ -95,7 +95,7 @@ EVENTS = Covariate(
 IMPLIED = Covariate(
     "implied",
     required=False,
-    on_gaps="After closes with missing or stale implied volatility, the filter did without it",
+    on_gaps="After closes with misprinted, missing or stale implied volatility, it was not used",
     factor_column="implied_factor",
 )
 MARKET_IMPLIED = Covariate(
