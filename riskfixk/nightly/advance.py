@@ -1,5 +1,6 @@
 """The forecasts that a history lacks: for missed days, for days that came late, and tomorrow's."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -50,16 +51,17 @@ def advance(past: History | None, subject: Subject, start: object) -> list[pd.Da
     return [*tables, subject.tomorrow(due)] if due else tables
 
 
-def fill_in(past: History, subject: Subject, closes: pd.DataFrame) -> list[pd.DataFrame]:
-    """Forecast from each ``asset`` and ``as_of`` in the midst of a history that has no forecast."""
+def fill_in(
+    past: History, subject: Subject, came: pd.DataFrame, withdrawn: "pd.Index[Any]"
+) -> list[pd.DataFrame]:
+    """Forecast from the closes in the midst of a history that have come, or were withdrawn."""
+    names = past.assets.intersection(subject.usable)
+    closes = {*came.itertuples(index=False, name=None), *product(names, withdrawn)}
     by_day: dict[Any, list[str]] = {}
-    for name, close in closes[["asset", "as_of"]].drop_duplicates().itertuples(index=False):
+    for name, close in sorted(closes):
         days = subject.index[subject.calendars[name]]
         place = days.searchsorted(close, "right")
-        if (
-            close in days
-            and close < past.last_close[name]
-            and subject.options.needed <= place < len(days)
-        ):
+        has_window = subject.options.needed <= place < len(days)
+        if has_window and close in days and close < past.last_close[name]:
             by_day.setdefault(days[place], []).append(name)
     return [subject.past(names, day, day, subject.options) for day, names in by_day.items()]

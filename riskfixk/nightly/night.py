@@ -56,86 +56,71 @@ def run_night(table: pd.DataFrame | None, request: Request) -> Night:
     withdrawn = pd.Index([]) if saved is None else saved.closes_named(request.withdraw)
     past = saved and saved.without(withdrawn)
     before = past.record if past else Record()
-    subject, closures = (
-        _subject(past, request, withdrawn),
-        Closures.of(request.closed, before.closed),
-    )
+    subject = _subject(past, request, withdrawn)
+    closures = Closures.of(request.closed, before.closed)
     comparison = _compare(past, subject, withdrawn)
-    changes = comparison.changes
-    changes = changes.assign(accepted=changes["expected"] | request.restate)
+    changes = comparison.changes.assign(accepted=comparison.changes["expected"] | request.restate)
 
     tables, settlement = advance(past, subject, request.options.get("start")), Settlement()
     if past is not None:
         settlement = settle(past, subject, changes, withdrawn)
-        again = pd.DataFrame({"asset": past.assets.intersection(subject.usable)})
-        again = again.merge(pd.DataFrame({"as_of": withdrawn}), "cross")
-        closes = stacked([settlement.new_closes, again])
-        tables = [*(fill_in(past, subject, closes) if len(closes) else []), *tables]
+        tables = [*fill_in(past, subject, settlement.new_closes, withdrawn), *tables]
         tables = [past.dated_alike(table) for table in tables]
     settled = _settled_rows(past, tables, settlement)
-    doubts, holidays = _doubts(past, subject, tables, settled, settlement, closures)
+    doubts = stacked([settlement.doubts, _gaps(past, subject, tables, settled, settlement)])
+    doubts, holidays = _without_holidays(doubts.drop_duplicates(), subject, closures, before)
+    taken, restated = _taken_and_restated(changes, subject, settlement)
 
-    # What is neither held tonight nor was held on its day is nobody's concern.
-    is_idle = ~changes.index.isin(settlement.affecting) & ~changes["asset"].isin(subject.in_use)
-    is_taken = (changes["accepted"] & ~changes.index.isin(settlement.unapplied)) | is_idle
-    restated = changes.loc[~changes["expected"] & ~is_idle, ["asset", "date", "before", "now"]]
-    restated = restated.sort_values("date", kind="stable")
-
-    has_news = bool(tables) or len(settlement.outcomes) > 0 or len(withdrawn) > 0
-    history = (
-        past
-        if past and not has_news
-        else extended(past, tables, settlement.outcomes, subject.usable)
-    )
+    has_news = bool(tables) or len(settlement.outcomes) + len(withdrawn) > 0
+    if has_news or past is None:
+        history = extended(past, tables, settlement.outcomes, subject.usable)
+    else:
+        history = past
     history = replace(history, record=replace(before, doubts=doubts))
-    mended = len(settlement.corrections) + len(withdrawn) + len(holidays) > 0
-    mended |= bool(is_taken[restated.index].any())
-    attention = attention_needed(past, history, subject, closures, mended)
+    mends = [settlement.corrections, withdrawn, holidays, restated[taken[restated.index]]]
+    attention = attention_needed(past, history, subject, closures, any(map(len, mends)))
     limits = subject.check_limits(request, history)
+    new_limits = limits if _are_new(limits, before) else limits.head(0)
 
-    run = None
-    is_other = not _same_rows(doubts, before.doubts) or subject.has_news() or is_taken.any()
-    if past is None or has_news or mended or is_other or past.edits or _are_new(limits, before):
+    run, is_edited = None, past is not None and bool(past.edits)
+    has_news |= len(holidays) + len(new_limits) > 0 or bool(taken.any()) or subject.has_news()
+    if has_news or is_edited or not _same_rows(doubts, before.doubts):
         run = replace(
             _run(past, subject, request, tables, settlement),
             restated=len(restated),
             withdrawn=len(saved.table) - len(past.table) if saved and past else 0,
             doubts=list(map(str, attention.doubts)),
         )
-        used = subject.moves[subject.usable] if subject.shows_moves else subject.moves
+        known, accepted = comparison.known, changes[taken]
         record = replace(
             history.record,
             subject=request.subject,
             runs=(*before.runs, run),
             totals=totals_of(history.table),
-            returns=restatements.returns_to_keep(
-                comparison.known, used, changes[is_taken], history, subject.shows_moves
-            ),
+            returns=restatements.returns_to_keep(known, subject, accepted, history),
             corrections=stacked([before.corrections, settlement.corrections]),
             closed=stacked([before.closed, holidays.assign(run=run.run)]),
-            limits=stacked(
-                [before.limits, limits.assign(run=run.run)]
-                if _are_new(limits, before)
-                else [before.limits]
-            ),
+            limits=stacked([before.limits, new_limits.assign(run=run.run)]),
         )
-        record = subject.to_record(record, history, bool(is_taken.all()))
+        record = subject.to_record(record, history, bool(taken.all()))
         history = _with_attrs(replace(history, record=record), past, tables)
 
     warnings = [*subject.warnings, *attention.warnings]
-    for taken, days in restated.groupby(is_taken):
-        warnings.append(restatements.restated_sentence(days, bool(taken), request.restate))
-    return Night(
-        history,
-        subject,
-        run,
-        settled,
-        settlement.corrections,
-        restated.reset_index(drop=True),
-        limits,
-        attention,
-        list(dict.fromkeys(warnings)),
-    )
+    for is_taken, days in restated.groupby(taken):
+        warnings.append(restatements.restated_sentence(days, bool(is_taken), request.restate))
+    news = settled, settlement.corrections, restated.reset_index(drop=True), limits
+    return Night(history, subject, run, *news, attention, list(dict.fromkeys(warnings)))
+
+
+def _taken_and_restated(
+    changes: pd.DataFrame, subject: Subject, settlement: Settlement
+) -> tuple["pd.Series[bool]", pd.DataFrame]:
+    """Tell which changes the record takes over, and return those that the user must hear of."""
+    # What is neither held tonight nor was held on its day is nobody's concern.
+    is_idle = ~changes.index.isin(settlement.affecting) & ~changes["asset"].isin(subject.in_use)
+    taken = (changes["accepted"] & ~changes.index.isin(settlement.unapplied)) | is_idle
+    restated = changes.loc[~changes["expected"] & ~is_idle, ["asset", "date", "before", "now"]]
+    return taken, restated.sort_values("date", kind="stable")
 
 
 def _subject(past: History | None, request: Request, withdrawn: "pd.Index[Any]") -> Subject:
@@ -150,12 +135,9 @@ def _compare(
     past: History | None, subject: Subject, withdrawn: "pd.Index[Any]"
 ) -> restatements.Comparison:
     """Find what has changed in the data, and set aside the series that are others altogether."""
-    doubts = past.record.doubts if past else pd.DataFrame()
-    late = (
-        doubts[(doubts["mark"] == PROVISIONAL) & has_quote(subject.moves, doubts)]
-        if len(doubts)
-        else doubts
-    )
+    late = past.record.doubts if past else pd.DataFrame()
+    if len(late):
+        late = late[(late["mark"] == PROVISIONAL) & has_quote(subject.moves, late)]
     comparison = restatements.compare(past, subject, late, withdrawn)
     unlike = pd.Series([name for name in comparison.unlike if name in subject.in_use], dtype=object)
     for factor, name in unlike.to_frame().assign(series=subject.series_of(unlike)).to_numpy():
@@ -178,38 +160,37 @@ def _settled_rows(
     return past.table.head(0) if settled.empty else settled
 
 
-def _doubts(
+def _gaps(
     past: History | None,
     subject: Subject,
     tables: list[pd.DataFrame],
     settled: pd.DataFrame,
     settlement: Settlement,
-    closures: Closures,
+) -> pd.DataFrame:
+    """Return a doubt for each price that tonight's outcomes lack."""
+    tonight = subject.index[-1]
+    if subject.factors_at(tonight) is None:  # an asset on its own has no outcome without a price
+        return pd.DataFrame()
+    if past is None:
+        rows = tables[0].dropna(subset="realized").drop_duplicates("as_of")
+        return gaps_in(rows.tail(_FIRST_NIGHTS_GAPS), subject, tonight)
+    began = past.table.loc[past.table["in_advance"].astype(bool), "as_of"].min()
+    return gaps_in(
+        stacked([settlement.days, settled]), subject, tonight if pd.isna(began) else began
+    )
+
+
+def _without_holidays(
+    doubts: pd.DataFrame, subject: Subject, closures: Closures, before: Record
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the doubts that remain, and the gaps that the user has newly said are holidays."""
-    gaps = pd.DataFrame()
-    if past is None and subject.factors_at(subject.index[-1]):
-        rows = tables[0].dropna(subset="realized").drop_duplicates("as_of").tail(_FIRST_NIGHTS_GAPS)
-        gaps = gaps_in(rows, subject, subject.index[-1])
-    elif past is not None and subject.factors_at(subject.index[-1]) is not None:
-        since = past.table.loc[past.table["in_advance"].astype(bool), "as_of"].min()
-        gaps = gaps_in(
-            stacked([settlement.days, settled]),
-            subject,
-            subject.index[-1] if pd.isna(since) else since,
-        )
-    doubts = stacked([settlement.doubts, gaps]).drop_duplicates()
     if doubts.empty:
         return doubts, doubts
     # The user's word also ends the wait for a restatement that the data can no longer settle.
     can_end = (doubts["mark"] == PROVISIONAL) | ~doubts["factor"].isin(subject.present)
     is_closed = are_closed(doubts, subject.moves, closures) & can_end
-    said = doubts[
-        is_closed
-        & closures.cover(doubts)
-        & ~Closures(past.record.closed if past else gaps[:0]).cover(doubts)
-    ]
-    holidays = said[["factor", "day"]].drop_duplicates()
+    is_news = closures.cover(doubts) & ~Closures(before.closed).cover(doubts)
+    holidays = doubts.loc[is_closed & is_news, ["factor", "day"]].drop_duplicates()
     if len(holidays):
         holidays["day"] = calendar_days(holidays["day"])
     return doubts[~is_closed].reset_index(drop=True), holidays

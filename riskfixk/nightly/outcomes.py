@@ -16,6 +16,7 @@ from riskfixk._types import Bools, Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.nightly.history import History, stacked
 from riskfixk.nightly.record import (
+    BOOK,
     COMPLETED,
     NO_TRADING,
     PENDING,
@@ -29,6 +30,7 @@ from riskfixk.nightly.subjects import Subject
 DAY = ["asset", "as_of"]  # the columns that identify an outcome
 DOUBT = [*DAY, "date", "factor", "day", "mark"]
 
+_REASONS = [NO_TRADING, COMPLETED, WITHDRAWN]
 _SAME_OUTCOME = 1e-9  # relative difference
 _SAME_FORECAST = 0.01  # relative difference in VaR, up to which a forecast has been made again
 _NEIGHBOURS = 3  # days on each side
@@ -66,9 +68,10 @@ def settle(
     table, old = past.table, past.record.doubts
     old = old.reindex(columns=DOUBT) if old.empty else old
     links = _links(past, subject, changes)
-    taken_back = pd.DataFrame({"asset": past.assets}).merge(
-        pd.DataFrame({"day": withdrawn, "until": withdrawn}), "cross"
-    )
+    nights = pd.DataFrame({"day": withdrawn, "until": withdrawn})
+    taken_back = pd.DataFrame({"asset": past.assets}).merge(nights, "cross")
+
+    # The rows to look at: those without an outcome, and those whose prices have come or changed.
     is_gap = (old["mark"] == PROVISIONAL).to_numpy()
     can_be_told = np.where(is_gap, has_quote(subject.moves, old), _is_spanned(subject, old))
     # A curve that was gone had no tenors, and has come back under their names.
@@ -84,6 +87,7 @@ def settle(
     def among(days: pd.DataFrame) -> Bools:
         return past.is_among(days)[places]
 
+    # What tonight's data make of them, and where that may replace what is there.
     rows = table.iloc[places].set_axis(places)
     had, reopened, was_void = has_outcome[places], is_reopened[places], past.is_void[places]
     now = _worked_out(past, subject, places, withdrawn)
@@ -97,14 +101,10 @@ def settle(
     disputed = among(links[~links["accepted"]])
     applies = ~failed & ~(disputed & (had | is_moved))
 
-    was_pending = among(old[~is_gap])
-    is_pending = disputed & (differs | was_pending)
-    waiting = stacked(
-        [
-            _within(links[~links["accepted"]], rows[is_pending]),
-            in_vain := _within(links, rows[failed]),
-        ]
-    )
+    # An outcome that was worked out from disputed prices stays in doubt, in case they change back.
+    is_pending = disputed & (differs | among(old[~is_gap]))
+    in_vain = links[_is_in(links, rows[failed])]
+    waiting = stacked([links[~links["accepted"] & _is_in(links, rows[is_pending])], in_vain])
     dated = rows.assign(date=now["date"].where(applies, rows["date"]))
     if len(waiting):
         waiting = waiting.merge(dated[[*DAY, "date"]].drop_duplicates(DAY)).assign(mark=PENDING)
@@ -112,13 +112,10 @@ def settle(
     kept = old[~(looked_at & (_is_spanned(subject, old) | is_renamed))]  # or found again
 
     completed = among(old[is_gap & can_be_told])
-    changed = applies & (
-        differs | completed | (now["date"].notna() & rows["date"].isna()).to_numpy()
-    )
+    has_its_day = (now["date"].notna() & rows["date"].isna()).to_numpy()
+    changed = applies & (differs | completed | has_its_day)
     news = rows.assign(date=now["date"], realized=now["realized"], tail_probability=np.nan)
-    reasons = np.select(
-        [is_void, completed, reopened], [NO_TRADING, COMPLETED, WITHDRAWN], RESTATED
-    )
+    reasons = np.select([is_void, completed, reopened], _REASONS, RESTATED)
     lines = news[["asset"]].assign(
         date=now["date"].fillna(rows["date"]), before=rows["realized"], now=now["realized"]
     )
@@ -147,6 +144,9 @@ def _links(past: History, subject: Subject, changes: pd.DataFrame) -> pd.DataFra
         for close, own in links.groupby("as_of").indices.items():
             if (held := subject.factors_at(close)) is not None:
                 is_held[own] = links["factor"].iloc[own].isin(held)
+    if past.record.subject == BOOK:  # a whole day that came or went matters to a flat book too
+        days = subject.index[subject.calendars[BOOK]]
+        is_held |= links["day"].isin(days.symmetric_difference(past.closes)).to_numpy()
     return links[is_held]
 
 
@@ -154,10 +154,6 @@ def _is_in(days: pd.DataFrame, rows: pd.DataFrame) -> Bools:
     if days.empty or rows.empty:
         return np.zeros(len(days), dtype=bool)
     return pd.MultiIndex.from_frame(days[DAY]).isin(pd.MultiIndex.from_frame(rows[DAY]))
-
-
-def _within(links: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    return links[_is_in(links, rows)]
 
 
 def _is_spanned(subject: Subject, rows: pd.DataFrame) -> Bools:

@@ -110,13 +110,11 @@ def _level_differs_until(changes: pd.DataFrame, last: Any) -> "pd.Series[Any]":
 
 
 def returns_to_keep(
-    known: pd.DataFrame, frame: pd.DataFrame, accepted: pd.DataFrame, history: History, shown: bool
+    known: pd.DataFrame, subject: Subject, accepted: pd.DataFrame, history: History
 ) -> pd.DataFrame:
-    """Return the returns for the record of the extended ``history``.
-
-    ``frame`` has tonight's of the assets that were used. They replace the ``accepted`` ones.
-    """
-    settings = history.settings
+    """Return the returns for the record: the known, with tonight's new and ``accepted`` ones."""
+    settings, shown = history.settings, subject.shows_moves
+    frame = subject.moves[subject.usable] if shown else subject.moves
     dates = known.index.union(frame.index)
     names = known.columns.union(frame.columns, sort=False) if shown else frame.columns
     before, now = _values(known, dates, names), _values(frame, dates, names)

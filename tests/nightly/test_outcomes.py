@@ -34,7 +34,7 @@ def without(returns, day, asset):
 
 
 def test_random_weeks_of_trouble_end_in_the_true_outcomes():
-    counts = nightly_weeks.live(seed=0, weeks=3)
+    counts = nightly_weeks.live(seed=174, weeks=4)
     assert counts["nights that pass --strict"] > 1
     assert counts["completed outcomes"] + counts["restated outcomes"] > 0
 
