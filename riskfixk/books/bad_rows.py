@@ -10,7 +10,7 @@ import pandas as pd
 from riskfixk._messages import Message, advice, joined, option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools
-from riskfixk.books.revaluation import by_instrument, needs_of
+from riskfixk.books.revaluation import by_instrument, contract_numbers, needs_of
 from riskfixk.errors import RiskfixkError
 from riskfixk.instruments import INSTRUMENTS
 from riskfixk.instruments.base import CURVE, FX, PRICE, Terms
@@ -60,8 +60,7 @@ def unpriceable(terms: Terms, is_held: Bools, data: MarketData) -> Iterator[BadR
             yield BadRows(np.isin(np.arange(len(is_held)), rows[chosen]), what, mend)
 
     held, needing = np.flatnonzero(is_held), dict[tuple[str, str], list[int]]()
-    distinct = pd.DataFrame({name: values[held] for name, values in terms.items()})
-    number = distinct.groupby(list(distinct.columns), dropna=False).ngroup().to_numpy()
+    number = contract_numbers({name: values[held] for name, values in terms.items()})
     firsts = held[np.unique(number, return_index=True)[1]]  # a long file repeats its contracts
     for contract, kind, name in needs_of({name: own[firsts] for name, own in terms.items()}):
         needing.setdefault((kind, name), []).append(contract)

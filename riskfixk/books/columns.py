@@ -23,7 +23,9 @@ AMOUNTS = ("quantity", "value", "notional", "weight")
 
 def column(rows: pd.DataFrame, name: str, default: Any = None) -> "pd.Series[Any]":
     """Return a column that may be absent, with a default in its empty cells."""
-    cells = rows[name].astype(object) if name in rows else pd.Series(None, rows.index, object)
+    if name not in rows:
+        return pd.Series(default, rows.index, object)
+    cells = rows[name].astype(object)
     return cells if default is None else cells.where(cells.notna(), default)
 
 
@@ -170,6 +172,8 @@ def sized(
 
 def in_money_where_unquoted(rows: pd.DataFrame, data: MarketData) -> pd.DataFrame:
     """Hold in money what has returns but no price, as an asset with a proxy may."""
+    if "type" not in rows and rows["quantity"].isna().all():
+        return rows
     terms = pd.DataFrame(dict(terms_of(rows, data)), rows.index)
     with_prices = [] if data.prices is None else list(data.prices.columns)
     is_unquoted = terms["has_prices"] & ~terms["underlying"].isin(with_prices)

@@ -14,7 +14,7 @@ from riskfixk._messages import option
 from riskfixk._text import date_label, listed, quoted
 from riskfixk._types import Bools, Floats, Ints
 from riskfixk.books.groups import UNGROUPED
-from riskfixk.books.revaluation import Contracts, Marks
+from riskfixk.books.revaluation import Contracts, Marks, contract_numbers
 from riskfixk.errors import RiskfixkError, warn
 from riskfixk.instruments import INSTRUMENTS
 from riskfixk.instruments.base import NO_DATE, Terms
@@ -226,9 +226,7 @@ class Positions:
 
     @cached_property
     def _contract_of(self) -> Ints:
-        """Rows with the same terms hold the same contract, whatever they are called."""
-        key = pd.DataFrame(dict(self._terms)).drop(columns="asset")
-        return np.asarray(key.groupby(list(key.columns), dropna=False).ngroup(), dtype=np.int64)
+        return contract_numbers(self._terms)
 
 
 def terms_of(rows: pd.DataFrame, data: MarketData) -> Terms:

@@ -22,11 +22,11 @@ _DOUBTFUL, _CONTRADICTED = 1.15, 1.5  # as a factor either way
 def reconciled(positions: Positions) -> Positions:
     """Use up the columns ``own_price`` and ``own_value``, the latter still for the whole row."""
     rows = positions.rows
-    if not rows.filter([*OWN_FIGURES, "volatility"]).notna().any(axis=None):
-        return replace(positions, rows=rows.drop(columns=list(OWN_FIGURES), errors="ignore"))
-    own = rows.reindex(columns=OWN_FIGURES).to_numpy(float)
     # Contracts without those figures, so that a long file of dated rows still has few.
     bare = replace(positions, rows=rows.drop(columns=list(OWN_FIGURES), errors="ignore"))
+    if rows.columns.intersection([*OWN_FIGURES, "volatility"]).empty:
+        return bare
+    own = rows.reindex(columns=OWN_FIGURES).to_numpy(float)
     history, new = bare.history, dict[str, Floats]()
     in_book = rows.reindex(columns=["value_currency"]).iloc[:, 0].eq(BOOKS_CURRENCY).to_numpy()
     ratios, by_value = np.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)

@@ -187,6 +187,8 @@ def _expired(rows: pd.DataFrame, data: MarketData) -> BadRows:
 def _warn_of_defaults(rows: pd.DataFrame, data: MarketData) -> None:
     """Name the quantities that rest on an assumption. Money needs no multiplier and no unit."""
     rows = rows[rows["quantity"].notna()]
+    if rows.empty:
+        return
     for name, own in rows.groupby(column(rows, "type", "share")):
         for header, term in INSTRUMENTS[str(name)].terms.items():
             if term.assumed and len(assets := own["asset"][column(own, header).isna()].unique()):

@@ -107,6 +107,16 @@ def by_instrument(terms: Terms, chosen: Any = True) -> Iterator[tuple[Instrument
             yield INSTRUMENTS[name], rows, {term: values[rows] for term, values in terms.items()}
 
 
+def contract_numbers(terms: Terms) -> Ints:
+    """Give rows with the same terms the same number, whatever they are called."""
+    numbers = np.zeros(len(terms["type"]), dtype=np.int64)
+    for name in (name for name in terms if name != "asset"):
+        codes, distinct = pd.factorize(terms[name], sort=True)
+        if len(distinct) + (codes < 0).any() > 1:
+            numbers = np.unique(numbers * (len(distinct) + 1) + codes, return_inverse=True)[1]
+    return numbers
+
+
 def needs_of(terms: Terms) -> Iterator[tuple[int, str, str]]:
     """Yield each contract with the kind and the name of each thing that it needs of the market."""
     for instrument, rows, own in by_instrument(terms):

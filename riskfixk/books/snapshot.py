@@ -1,6 +1,7 @@
 """A book at one close: its positions, valued, and a history of their factors that will do."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ class Snapshot:
     history: History
     notes: tuple[str, ...]
     by_proxy: tuple[str, ...]  # the assets that borrow days of the window, with their beta
+    _covariates: dict[object, Mapping[str, Floats]] = field(default_factory=dict)
 
     @classmethod
     def take(cls, positions: Positions, needed: int) -> "Snapshot":
@@ -68,7 +70,13 @@ class Snapshot:
         if self.by_proxy and max(model.options.levels) >= _FARTHEST_BY_PROXY:
             names = listed(map(quoted, self.by_proxy))
             warn(f"At 99.9% the risk of {names} rests on residuals from too few real days.")
-        history, covariates = self.history, model.aligned_covariates(self.history)
+        history, key = (
+            self.history,
+            (model.options.volatility, model.options.horizon, *model.covariates),
+        )
+        if key not in self._covariates:
+            self._covariates[key] = model.aligned_covariates(history)
+        covariates = self._covariates[key]
         return Outlook.of(self.valued.marks, history, len(history.index), model, covariates)
 
     def lag_factor(self, model: BookModel) -> float:

@@ -217,6 +217,11 @@ class BookModel:
                 + option("volatility")
                 + " at a time."
             )
+        if given.floor:
+            raise RiskfixkError(
+                option("floor") + " goes with " + option("scenarios", JOINED) + ", and for a book "
+                "with options, with one day."
+            )
         count, shortest = pnl.shape[1], int((~np.isnan(pnl)).sum(axis=1).min())
         takes_range = any("xi_range" in point_method(name).options for name in given.methods)
         options = Options.of(
@@ -260,6 +265,8 @@ class BookModel:
             ):
                 sides = books.legs[which], books.leg_shares[which], books.variance[which]
                 table.loc[has_legs, name] = leg_by_leg(losses, capital, *sides, lag)[has_legs]
+            if "floored" in table:  # a floor of real horizons needs no correction, and must hold
+                table[name] = np.where(table["floored"], losses, np.maximum(table[name], losses))
         table.loc[changed, "tail_probability"] = np.nan  # it was that of the paths
 
 

@@ -1,6 +1,7 @@
 """A real book: currencies, cash, futures, forwards, bonds and options."""
 
 import math
+import warnings
 from statistics import NormalDist
 
 import numpy as np
@@ -436,3 +437,27 @@ def test_a_london_ticker_in_pounds_is_questioned(quotes):
     held = pd.DataFrame([{"asset": "Leeds.L", "quantity": 10, "currency": "GBP"}])
     with pytest.warns(rk.RiskfixkWarning, match="write GBp"):
         rk.book(market, held, **PLAIN)
+
+
+@pytest.mark.parametrize("methods", ["gpd-pooled", "fixedk"])
+def test_a_concentrated_books_var_rises_on_its_holdings_reporting_day(quotes, methods):
+    days = quotes["prices"].index
+    reports = pd.DatetimeIndex([*days[-40::-40], "2024-07-01"]).sort_values()
+    moves = quotes["prices"].pct_change().fillna(0)
+    moves.loc[reports[:-1], "Essen"] = 0.08 * (-1.0) ** np.arange(len(reports) - 1)
+    prices, held = (1 + moves).cumprod(), {"Essen": 9e5, "Ohio": 1e5}
+
+    def var(last):
+        dates = [*reports[:-1], pd.Timestamp(last)]
+        market = rk.Market(
+            prices, events=pd.DataFrame({"asset": "Essen", "date": dates, "time": "before"})
+        )
+        with warnings.catch_warnings(action="ignore"):
+            return rk.book(market, held, 0.99, window=500, methods=methods).total["VaR"].item()
+
+    assert var("2024-07-01") > 3 * var("2024-07-15")
+
+
+def test_a_floor_is_not_lost_in_a_blend(market):
+    with pytest.raises(rk.RiskfixkError, match="floor goes with"):
+        rk.book(market, {"Essen": 1, "Ohio": 1}, window=250, floor=500, scenarios="blend")
