@@ -15,6 +15,7 @@ EARLY, LATE = -1, 1  # a market that hears the news first, and one that hears it
 _FALSE_ALARMS = 1e-4  # how often a book within one market may be taken for one across several
 _CLEAR = 2.0  # standard errors, once some lag in the book is beyond doubt
 _AROUND = 20  # days each way. With fewer, a day's own size would shrink the autocorrelation
+_MATERIAL = 0.05  # an autocorrelation
 _POWER_STEPS = 8
 _WILDEST = 4.0  # deviations: one day must not decide
 
@@ -61,15 +62,19 @@ def lag_factors(
 ) -> Floats:
     """Return by how much each book's risk over several days differs, as markets catch up.
 
-    It is the root of 1 + 2 rho (H - 1) / H. Here rho is the part of the filtered P&L's first
-    autocorrelation that comes from later markets following earlier ones.
+    It is the root of 1 + 2 rho (H - 1) / H, where rho is the filtered P&L's first autocorrelation.
+    That counts in full only if enough of it comes from later markets following earlier ones, so
+    that a trace of one late asset does not change the rest of a book.
     """
     whole, early, late = (
         (part - part.mean(axis=1, keepdims=True)) * calm for part in (pnl, early, late)
     )
     followed = late[:, 1:] * (whole - late)[:, :-1] + (whole - late - early)[:, 1:] * early[:, :-1]
     variance = (whole**2).sum(axis=1)
-    rho = np.clip(followed.sum(axis=1) / np.where(variance > 0, variance, np.inf), -0.5, 0.5)
+    variance[variance == 0] = np.inf
+    by_lag, in_all = (x.sum(axis=1) / variance for x in (followed, whole[:, 1:] * whole[:, :-1]))
+    rho = by_lag + (in_all - by_lag) * np.minimum(np.abs(by_lag) / _MATERIAL, 1)
+    rho = rho.clip(-0.5, 0.5)  # the most that one day's lag can give
     factors: Floats = np.sqrt(1 + 2 * rho * (days - 1) / days)
     if has_ar_term:  # whose paths have part of it already
         phi = rho * credit(rho, 1 / np.sqrt(pnl.shape[1]))

@@ -55,6 +55,12 @@ def test_an_inverse_fund_is_as_early_as_the_market_that_it_mirrors():
     assert mirrored.lag_factor == pytest.approx(plain.lag_factor)
 
 
+def test_a_trace_of_a_late_market_changes_next_to_nothing():
+    returns = frame(across_time_zones(np.random.default_rng(0), 4000))
+    risk = rk.book(returns, {"A": 1, "B": 1e-4}, horizon=10, **PLAIN)
+    assert risk.lag_factor == pytest.approx(1, abs=1e-4)
+
+
 def test_prices_that_all_trend_together_are_not_taken_for_a_lag():
     rng = np.random.default_rng(1)
     common = np.convolve(rng.normal(0, 0.01, 4001), [1, 0.3], "valid")
