@@ -212,7 +212,7 @@ def add_output(parser: Parser) -> Group:
     add = parser.group("output")
     text = "default: table, or what the name after --out implies"
     add("--format", choices=("table", "csv", "json"), help=text)
-    text = "write the results here, not to stdout: .csv, .json, .xlsx, .parquet or .txt"
+    text = "write the results here, not to stdout: .csv, .json, .xlsx, .parquet, .txt or .html"
     add("--out", "--output", "-o", metavar="PATH", help=text)
     return add
 

@@ -316,10 +316,10 @@ class Chapter:
             if rows.empty:
                 yield f"{case_of(case)} has no exceptions."
                 continue
+            shown = rows.head(_MOST_EXCEPTIONS)
             title = f"Exceptions{_whose(case)} at {target_of(case)}, the latest first"
-            if len(rows) > _MOST_EXCEPTIONS:
-                title += f" ({_MOST_EXCEPTIONS} of {len(rows):,})"
-            table = regulation.exceptions_table(title, rows[:_MOST_EXCEPTIONS], self.context.unit)
+            title += formats.some_of(shown, rows)
+            table = regulation.exceptions_table(title, shown, self.context.unit)
             yield Section.folding(table) if position else table
 
 

@@ -9,7 +9,14 @@ import pandas as pd
 from riskfixk._text import counted
 from riskfixk._types import OK
 from riskfixk.reporting import formats
-from riskfixk.reporting.book_tables import Money, at_level, by_measure, capitalized, factor_name
+from riskfixk.reporting.book_tables import (
+    CAUSES,
+    Money,
+    at_level,
+    by_measure,
+    capitalized,
+    factor_name,
+)
 from riskfixk.reporting.formats import day, percent, share
 from riskfixk.reporting.parts import Part, Section, Table, TableColumn, filled, key, numbers, words
 
@@ -28,11 +35,9 @@ def change_parts(book: "Book") -> Iterator[Part]:
     columns = [key("Cause", [*names, f"After {day(today['as_of'])}"])]
     for name in ("VaR", "ES"):
         columns.append(money.column(name, [first[f"{name}_before"], *rows[name], today[name]]))
-    note = (
-        "Holdings is what was bought and sold, Market the new prices, rates and date, and History "
-        "the new day's effect on volatility and the tail."
-    ) + " The holdings are taken as unchanged." * (not book.positions_change)
-    yield Table(f"Why {percent(first['level'])} VaR moved", columns, [note], total=True)
+    notes = [] if book.positions_change else ["The holdings are taken as unchanged."]
+    columns[0] = replace(columns[0], asides=["", *rows["cause"].map(CAUSES), ""])
+    yield Table(f"Why {percent(first['level'])} VaR moved", columns, notes, total=True)
     yield _movers("The contributions that changed most", book, book.movers)
 
 
@@ -193,8 +198,9 @@ def _split(book: "Book", scenario: str) -> Iterator[Part]:
             tables.append(losses(capitalized(name), rows, "group"))
     positions = book.stress_positions[book.stress_positions["scenario"] == scenario]
     tables.append(losses("Position", positions, "asset"))
-    if len(moves := _largest_moves(book, scenario).groupby("source", sort=False).head(_MOST_ROWS)):
-        names = key("Factor", moves["factor"].map(factor_name))
+    every = _largest_moves(book, scenario)
+    if len(moves := every.groupby("source", sort=False).head(_MOST_ROWS)):
+        names = key("Factor" + formats.some_of(moves, every), moves["factor"].map(factor_name))
         tables.append(
             Table("", [names, TableColumn("Move", _sizes(moves)), words("", moves["source"])])
         )
@@ -202,10 +208,10 @@ def _split(book: "Book", scenario: str) -> Iterator[Part]:
 
 
 def hedge_parts(book: "Book", most: int | None = _MOST_ROWS) -> Iterator[Part]:
-    money, rows = Money.of(book), at_level(book.hedges)
+    money, every = Money.of(book), at_level(book.hedges)
+    rows = every[:most]
     title = f"The trades that lower {percent(rows['level'].iloc[0])} ES most"
-    if most is not None and len(rows) > most:
-        title, rows = f"{title}: {most} of {len(rows):,}", rows.head(most)
+    title += formats.some_of(rows, every)
     columns = filled(
         key("Position", rows["asset"]),
         replace(numbers("Trade", rows["trade"], formats.significant), asides=list(rows["unit"])),

@@ -10,20 +10,20 @@ from riskfixk._text import counted, listed
 from riskfixk._types import OK
 from riskfixk.reporting import formats
 from riskfixk.reporting.book_tables import (
+    CAUSES,
     Money,
     at_level,
     limit_sentence,
     limits_table,
     usage_columns,
 )
-from riskfixk.reporting.formats import day, percent, share
+from riskfixk.reporting.formats import day, percent, share, some_of
 from riskfixk.reporting.parts import Figure, Finding, Part, Section, Table, key
 
 if TYPE_CHECKING:
     from riskfixk.books import Book
 
 _FEW_LIMITS, _MOST_LIMITS, MOST_SCENARIOS = 3, 10, 5  # that fit the screen
-_CAUSES = {"holdings": "trades", "market": "prices", "history": "recent volatility"}
 
 _TROUBLES = {"breach": "Breach of", "unknown": "Cannot check", "warning": "Close to"}
 
@@ -79,7 +79,7 @@ def _change(book: "Book", money: Money) -> Iterator[Figure]:
     if book.change.empty or (rows := at_level(book.change))["VaR"].isna().any():
         return
     causes = rows.set_index("cause")["VaR"].sort_values(key=abs, ascending=False)
-    why = ", ".join(f"{_CAUSES[str(name)]} {_signed(x, money)}" for name, x in causes.items() if x)
+    why = ", ".join(f"{CAUSES[str(name)]} {_signed(x, money)}" for name, x in causes.items() if x)
     note = f"Since {day(rows['since'].iloc[0])}: {why or 'nothing changed'}."
     value = f"{money.currency or ''} {_signed(causes.sum(), money)}".lstrip()
     yield Figure("Change in VaR", value, money.share(causes.sum()), note)
@@ -103,15 +103,15 @@ def _leverage(book: "Book", money: Money) -> Iterator[Figure]:
     if book.in_units:  # the positions are units, not money
         return
     rows = at_level(book.contributions)
-    held = rows["position"]
-    sides = {"long": held[held > 0].sum(), "short": -held[held < 0].sum()}
-    exposure = listed(f"{money(amount)} {side}" for side, amount in sides.items() if amount)
-    notionals = rows["notional"].abs().sum() if "notional" in rows else 0.0
-    if notionals:
+    if notionals := rows["notional"].abs().sum() if "notional" in rows else 0.0:
         note = "The sum of the derivatives' notionals."
         yield Figure("Leverage", money.amount(notionals), money.share(notionals), note)
-    else:
-        yield Figure("Leverage by derivatives", "none", "", f"Held: {exposure or 'nothing'}.")
+        return
+    held = rows["position"]
+    sides = {"long": held[held > 0].sum(), "short": -held[held < 0].sum()}
+    show = money.amount if money.nav is None else money.share
+    exposure = listed(f"{show(amount)} {side}" for side, amount in sides.items() if amount)
+    yield Figure("Leverage by derivatives", "none", "", f"Held: {exposure or 'nothing'}.")
 
 
 def shows_limits_in_full(book: "Book") -> bool:
@@ -119,13 +119,14 @@ def shows_limits_in_full(book: "Book") -> bool:
 
 
 def _limits(book: "Book", money: Money) -> Iterator[Table]:
-    """Show a few limits in full, and of more only the use, those in trouble first."""
+    """Show a few limits in full, and of more only the use, first those in trouble or by law."""
     limits = book.limits
     if not shows_limits_in_full(book):
         holds = (limits.filter(regex="^result") == "within").all(axis=1)
-        order = limits.assign(holds=holds).sort_values(["holds", "usage"], ascending=[True, False])
+        order = limits.assign(holds=holds, is_own=limits["rule"] == "")
+        order = order.sort_values(["holds", "is_own", "usage"], ascending=[True, True, False])
         shown = order.head(_MOST_LIMITS)
-        title = "Use of the limits" + (f", of {len(limits):,}" if len(limits) > len(shown) else "")
+        title = "Use of the limits" + some_of(shown, limits)
         yield Table(title, [key("Limit", shown["limit"]), *usage_columns(shown)])
     elif len(limits):
         yield limits_table(limits, money, book.settings.period)
@@ -153,7 +154,7 @@ def _worst_scenarios(book: "Book", money: Money) -> Iterator[Table]:
     losses = money.column("Loss", shown["loss"], "not covered")
     bars = (shown["loss"] / shown["loss"].abs().max()).fillna(0)
     columns = [key("Scenario", shown["scenario"]), replace(losses, bars=[(x, "") for x in bars])]
-    title = "Worst scenarios" + (f", of {len(rows):,}" if len(rows) > len(shown) else "")
+    title = "Worst scenarios" + some_of(shown, rows)
     yield Table(title, columns, ["A negative loss is a gain."] if (bars < 0).any() else [])
 
 

@@ -32,6 +32,7 @@ _FACTORS = {
     "cross effects": "cross effects",
     "carry": "carry",
 }
+CAUSES = {"holdings": "trades", "market": "prices", "history": "recent volatility"}
 _UNITS = "Units"
 _CHECK_THE_RULE = "Check the rule that binds your fund. No regulator has approved this model."
 _ADDED_UP = ["position", "VaR", "ES", "ES_share"]

@@ -1,7 +1,7 @@
 """Numbers and dates as the terminal, the plots and the report show them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,6 +77,11 @@ def day(value: Any) -> str:
 
 def text(value: Any) -> str:
     return MISSING if pd.isna(value) else str(value)
+
+
+def some_of(shown: Sized, rows: Sized) -> str:
+    """Return " (20 of 1,500)" for the title of a table that is cut short."""
+    return f" ({len(shown):,} of {len(rows):,})" if len(shown) < len(rows) else ""
 
 
 def period_noun(period: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskfixk._text import counted, listed
 from riskfixk.reporting import book_tables
-from riskfixk.reporting.formats import Unit, day
+from riskfixk.reporting.formats import Unit, day, some_of
 from riskfixk.reporting.labels import by_target, leading
 from riskfixk.reporting.parts import (
     Finding,
@@ -127,7 +127,7 @@ class Audit:
             numbers("Run", shown["run"]),
         )
         if len(rows):
-            yield Table(_latest_first("Marked days", shown, rows), columns)
+            yield Table("Marked days, the latest first" + some_of(shown, rows), columns)
 
     def runs_tables(self) -> Iterator[Table]:
         if self.runs.empty:
@@ -152,14 +152,8 @@ class Audit:
             "In advance and Afterwards count the forecasts that a run added before and after their "
             "outcome was known. Restated counts the past returns that had changed in its data."
         )
-        title = _latest_first("The runs that made this history", shown, self.runs)
+        title = "The runs that made this history, the latest first" + some_of(shown, self.runs)
         yield Table(title, columns, [note])
-
-
-def _latest_first(title: str, shown: pd.DataFrame, rows: pd.DataFrame) -> str:
-    return f"{title}, the latest first" + f" ({len(shown)} of {len(rows):,})" * (
-        len(rows) > len(shown)
-    )
 
 
 def history_sentence(card: pd.DataFrame) -> str:

@@ -60,7 +60,7 @@ def test_the_summary_gives_each_amount_with_its_share_of_net_assets(risk, page):
     for words in (
         f"2-day 99% VaR {total['VaR']:,.0f} {total['VaR'] / 1e6:.2%} of net assets",
         f"2-day 99% ES {total['ES']:,.0f} {total['ES'] / 1e6:.1%} of net assets",
-        "1,100,000 (110.0% of net assets) long and 100,000 (10.0% of net assets) short",
+        "110.0% of net assets long and 10.0% of net assets short",
         f"UCITS absolute {ucits['usage']:.1%} within {ucits['usage_after']:.1%} within",
         "Breach of the limit 1000",
         f"<i> {loss:,.0f} {loss / 1e6:.2%}",
@@ -162,7 +162,7 @@ def test_each_of_the_mornings_questions_is_answered_with_the_books_figures(panel
     implied = risk.moves.query("source == 'predicted'").set_index("factor")["change"]
     hedge, active = risk.hedges.iloc[0], risk.active.iloc[0]
     for words in (
-        f"History {cell(history)}",
+        f"History (recent volatility) {cell(history)}",
         f"Slump {cell(stress.loc['Slump', 'loss'])} {cell(stress.loc['Slump', 'loss_after'])}",
         "the other factors move as history predicts",
         f"Slump implies: {implied.abs().idxmax()} {implied[implied.abs().idxmax()]:+.3g}%",
