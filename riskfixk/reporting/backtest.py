@@ -211,12 +211,14 @@ def _chapters(
         yield Section(str(asset), shown, anchor, folded=brief, grade=worst, on_paper=False)
 
 
-def legend(result: "Backtest", card: pd.DataFrame, *, scores: bool = True) -> str:
+def legend(
+    result: "Backtest", card: pd.DataFrame, *, scores: bool = True, model: bool = True
+) -> str:
     """Explain the scorecard's columns, and say how the forecasts were made."""
     sentences = [
         scorecard.verdict_legend(card, result.settings.significance),
         scorecard.score_legend(card, scores=scores),
-        "" if result.run_settings is None else model_sentence(result.run_settings),
+        model_sentence(result.run_settings) if model and result.run_settings else "",
     ]
     return " ".join(filter(None, sentences))
 

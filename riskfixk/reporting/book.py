@@ -101,7 +101,7 @@ def table_parts(book: "Book", name: str) -> Iterator[Part]:
     elif name == "contributions":
         yield from (book_tables.contributions_table(book, level, whole=True) for level in levels)
         yield book_tables.split_legend(book)
-        yield from [book_tables.sensitivities_table(book)] if "type" in table else []
+        yield from [book_tables.sensitivities_table(book)] if "notional" in table else []
     elif name == "groups":
         for level in levels:
             yield from book_tables.group_tables(book, level, whole=True)
@@ -116,8 +116,11 @@ def table_parts(book: "Book", name: str) -> Iterator[Part]:
 
 
 def _method(book: "Book") -> str:
-    sentences = [f"Method: {book.total['method'].iloc[0]}.", model_sentence(book.settings)]
-    sentences.append(f'The total is "{book.scenarios}": {_TOTALS[book.scenarios]}.')
+    settings, how = book.settings, f'The total is "{book.scenarios}": {_TOTALS[book.scenarios]}.'
+    if settings.horizon > 1 and "vega" in book.contributions:  # no paths are simulated for options
+        settings = replace(settings, horizon=1)
+        how = "The factors' moves are scaled by the square root of time, and the book is repriced."
+    sentences = [f"Method: {book.total['method'].iloc[0]}.", model_sentence(settings), how]
     if book.carry:
         sentences.append(f"It allows for a carry of {Money.of(book)(book.carry)}.")
     if book.lag_factor != 1:
@@ -146,7 +149,7 @@ def _contributions(book: "Book") -> Iterator[Part]:
         yield Picture(caption, [chart], height=1.1 + 0.26 * min(len(rows), MOST_BARS))
     yield replace(book_tables.contributions_table(book), notes=[book_tables.split_legend(book)])
 
-    if "type" in rows:
+    if "notional" in rows:
         table = book_tables.sensitivities_table(book)
         yield Section(
             table.title, [table], folded=True, on_paper=len(rows) <= 2 * book_tables.MOST_ROWS
@@ -196,7 +199,11 @@ class _Past:
             unnamed = Chapter(result, card.assign(candidate=UNNAMED), context)
             past.pictures += [found, next(unnamed.pictures())]
             tested = f"The {span} forecasts, tested over {scorecard.span_text(result)}."
-            past.scores += [tested, *Chapter(result, card, context).scores(), legend(result, card)]
+            past.scores += [
+                tested,
+                *Chapter(result, card, context).scores(),
+                legend(result, card, model=False),
+            ]
         if past.pictures:
             past.pictures.append(
                 f"{held} The outcomes are hypothetical P&L, with no trading and no fees."

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from riskfixk.books import Book
 
 _MOST_ROWS, _MOST_MOVERS, _MOST_MOVES, _MOST_DETAILED = 10, 5, 4, 20
+_RARE = 1e-5  # a smaller chance is too far from the data to be given as a number
 _OTHERS = {"still": "stay still", "predicted": "move as history predicts"}
 
 
@@ -118,7 +119,11 @@ def _reverse(book: "Book", rows: pd.DataFrame, money: Money) -> Table:
 def _odds(chance: float) -> str:
     if pd.isna(chance):
         return formats.MISSING
-    return f"1 in {float(f'{1 / chance:.2g}'):,.0f}" if chance > 1e-6 else "under 1 in a million"
+    return (
+        f"1 in {float(f'{1 / chance:.2g}'):,.0f}"
+        if chance >= _RARE
+        else f"under 1 in {1 / _RARE:,.0f}"
+    )
 
 
 def _moves(book: "Book", scenario: str, source: str) -> str:

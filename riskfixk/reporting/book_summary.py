@@ -62,7 +62,7 @@ def summary(book: "Book", others: Sequence[Finding] = ()) -> Iterator[Part]:
 def _risk(book: "Book", money: Money) -> Iterator[Figure]:
     row, settings = at_level(book.total).iloc[0], book.settings
     measure = f"{formats.lasting(settings.horizon, settings.period)} {percent(row['level'])}"
-    odds = f"1 time in {1 / (1 - row['level']):,.4g}"
+    odds = f"1 time in {round(1 / (1 - row['level']), 1):,.10g}"
     meanings = {"VaR": f"A larger loss is expected {odds}.", "ES": "The average of those losses."}
     for name, meaning in meanings.items():
         label, tone = f"{measure.capitalize()} {name}", "" if row["status"] == OK else "amber"
@@ -95,6 +95,7 @@ def _stressed(book: "Book", money: Money) -> Iterator[Figure]:
         row = at_level(years).iloc[0]
         label, when = f"Stressed {percent(row['level'])} VaR", map(day, row[["start", "end"]])
         note = "On the moves of {} to {}.".format(*when)
+        note += "" if row["status"] == OK else f" Status: {row['status']}."
         yield Figure(label, money.amount(row["VaR"]), money.share(row["VaR"]), note)
 
 

@@ -15,7 +15,7 @@ from riskfixk.reporting import formats
 from riskfixk.reporting.formats import Format, Unit, percent, share
 from riskfixk.reporting.labels import main_level
 from riskfixk.reporting.parts import Table, TableColumn, filled, grades, key, numbers, words
-from riskfixk.reporting.plots.book import largest_first
+from riskfixk.reporting.plots.book import LABEL, largest_first
 
 if TYPE_CHECKING:
     from riskfixk.books import Book
@@ -50,7 +50,7 @@ class Money:
     @classmethod
     def of(cls, book: "Book") -> "Money":
         money = cls.scaled_to(book.total["VaR"], book.currency, book.nav)
-        header = "Exposure" if "type" in book.contributions else "Value"
+        header = "Exposure" if "notional" in book.contributions else "Value"
         return replace(money, size_header=_UNITS if book.in_units else header)
 
     @classmethod
@@ -109,13 +109,13 @@ def capitalized(name: object) -> str:
 
 
 def positions_at(book: "Book", level: float | None = None) -> pd.DataFrame:
-    """Return the contributions, with a ``name`` that tells apart the rows of one asset."""
+    """Return the contributions, with a `LABEL` that tells apart the rows of one asset."""
     rows = at_level(book.contributions, level)
     names = rows["asset"].astype(str)
     for grouping in book.groups["grouping"].unique():
         differs = rows.groupby(names)[grouping].transform("nunique") > 1
         names = names.mask(differs, names + " (" + rows[grouping].astype(str) + ")")
-    return rows.assign(name=names)
+    return rows.assign(**{LABEL: names})
 
 
 def split_legend(book: "Book") -> str:
@@ -128,8 +128,8 @@ def split_legend(book: "Book") -> str:
 def contributions_table(book: "Book", level: float | None = None, *, whole: bool = False) -> Table:
     """Show the positions, the largest first. Unless it is whole, a long table ends in the rest."""
     rows = positions_at(book, level)
-    shown = _with_total(rows, "asset" if whole else "name", whole)
-    labels = [key("Position", shown["asset" if whole else "name"])]
+    shown = _with_total(rows, "asset" if whole else LABEL, whole)
+    labels = [key("Position", shown["asset" if whole else LABEL])]
     for name in book.groups["grouping"].unique() if whole else ():
         labels.append(key(capitalized(name), shown[name].fillna("")))
     title = f"Contributions at {percent(rows['level'].iloc[0])}"
@@ -208,11 +208,11 @@ def sensitivities_table(book: "Book") -> Table:
     rows = rows.reindex(columns=rows.columns.union(["delta", "vega", "pv01"]))
     rows = rows[rows["type"] != "share"].sort_values("type", kind="stable")
     sums = rows[["value", "vega", "pv01", "carry"]].sum(min_count=1)
-    total = {"name": "Total", "type": "", "notional": rows["notional"].abs().sum(min_count=1)}
+    total = {LABEL: "Total", "type": "", "notional": rows["notional"].abs().sum(min_count=1)}
     rows = pd.concat([rows, pd.DataFrame([total | sums.to_dict()])])
     small = {"vega": "Vega", "pv01": "Basis point", "carry": "Carry"}
     columns = filled(
-        key("Position", rows["name"]),
+        key("Position", rows[LABEL]),
         words("Type", rows["type"]),
         *(money.column(name.title(), rows[name], "") for name in ("value", "notional")),
         numbers("Delta", rows["delta"], lambda x: "" if pd.isna(x) else formats.significant(x)),

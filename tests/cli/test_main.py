@@ -160,6 +160,13 @@ def test_every_option_of_the_library_has_a_flag_that_reaches_it(command, call, f
     assert {"executor" if name == "scheduler" else name for name in passed} == options
 
 
+def test_brief_prints_only_the_start_of_a_books_overview(run, prices):
+    line = "book prices.csv --positions AAA=6000,BBB=-2000 --window 300 --volatility none"
+    brief = run(f"{line} --brief").out
+    assert run(line).out.startswith(brief) and "99% VaR" in brief and "Contributions" not in brief
+    assert run(f"{line} --brief --format json").refused("leave it out")
+
+
 def test_no_arguments_show_the_commands(run):
     result = run("")
     assert result.code == 2 and all(command in result.err for command in COMMANDS)

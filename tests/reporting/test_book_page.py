@@ -222,8 +222,8 @@ def test_the_chart_draws_each_contribution_over_its_stand_alone_risk(risk):
 def test_no_two_bars_have_one_label(panel, historical):
     long = [f"{'Global Equity Income ' * 2}{letter}{' Accumulating Euro' * 2}" for letter in "AB"]
     returns = panel.set_axis([*long, "C", "D"], axis=1)
-    held = pd.DataFrame({"asset": [*long, "C", "C"], "value": 1e5, "desk": list("xxxy")})
-    ax = rk.book(returns, held, 0.99, **historical).plot(ax=Figure().add_subplot())
+    held = pd.DataFrame({"asset": [*long, "C", "C"], "value": 1e5, "name": list("xxxy")})
+    ax = rk.book(returns, held, 0.99, groups="name", **historical).plot(ax=Figure().add_subplot())
     labels = {label.get_text() for label in ax.get_yticklabels()}
     assert len(labels) == 4 and {"C (x)", "C (y)"} <= labels
 

@@ -83,6 +83,7 @@ def add_flags(parser: Parser) -> None:
     add = flags.add_output(parser)
     text = f"give these in full instead: {', '.join(TABLES)}"
     add("--table", "--tables", **flags.WORDS, known=TABLES, help=text)
+    add("--brief", **flags.SWITCH, help="print only the summary")
     add("--report", metavar="PATH", help="also write the HTML report, with a backtest")
     add("--title", metavar="TEXT", help="of the report")
     add("--plot", metavar="PATH", help="also draw the contributions: .png, .svg or .pdf")
@@ -161,7 +162,8 @@ def _failures(risk: Book, fail_on: str) -> Iterator[str]:
 
 def _check_request(args: Namespace, output: Output) -> None:
     """Refuse what cannot be given, before the work begins."""
-    output.check_tables(TABLES)
+    if (output.check_tables(TABLES) or output.format != "table") and args.brief:
+        raise RiskfixkError("--brief shortens the text: leave it out with --table, or with data.")
     if args.fail_on is not None and not args.limits:
         raise RiskfixkError(f"--fail-on {args.fail_on} needs something to check: add --limits.")
     if args.fail_on == WARNING and args.warn_at is None:
@@ -205,8 +207,8 @@ def _deliver(args: Namespace, output: Output, risk: Book) -> None:
         for name in chosen:
             yield from table_parts(risk, name)
         if not chosen:
-            yield from overview(risk)
-            yield "For every position and level, add --table contributions."
+            yield from overview(risk, brief=bool(args.brief))
+            yield "" if args.brief else "For every position and level, add --table contributions."
 
     meta = {"unit": MONEY.words, "nav": risk.nav, "settings": risk.settings.as_plain()}
     meta |= {name: getattr(risk, name) for name in ("currency", "scenarios", "carry", "lag_factor")}

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_BARS = 15
+LABEL = "riskfixk_label"  # a column that no grouping of a user will be named like
 
 
 def largest_first(rows: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def draw_contributions(ax: Axes, rows: pd.DataFrame, currency: str | None) -> No
             entries.append((ax.barh(places[chosen], es[chosen], 0.45, color=colour), label))
     ax.axvline(0, color=INK if es.any() else GREY, linewidth=0.8)
 
-    ax.set_yticks(places, distinct_labels(shown["name"]), parse_math=False, usetex=False)
+    ax.set_yticks(places, distinct_labels(shown[LABEL]), parse_math=False, usetex=False)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.xaxis.set_major_formatter(amounts(AS_GIVEN, max(map(abs, ax.get_xlim()))))
     ax.locator_params(axis="x", nbins=6)
