@@ -154,7 +154,7 @@ def test_bad_input_gets_one_line_that_names_the_fix(run, prices, line, words):
     ],
 )
 def test_every_option_of_the_library_has_a_flag_that_reaches_it(command, call, function):
-    from_the_file = {"returns", "ranges", "kind", "declared"}
+    from_the_file = {"returns", "ranges", "kind", "declared", "events", "implied", "market_implied"}
     options = set(inspect.signature(function).parameters) - from_the_file
     passed = parsed(f"{command} f.csv").passed[call]
     assert {"executor" if name == "scheduler" else name for name in passed} == options

@@ -40,6 +40,8 @@ def risk(panel):
             {HOSTILE: 800_000, "B": -100_000, "D": 300_000},
             window=300,
             horizon=2,
+            volatility="ewma",
+            scaling="root-time",
             groups={HOSTILE: "<b>", "B": "<b>", "D": "other"},
             episodes=["<i>=2021-06:2021-07"],
             shocks={"<u>{{7*7}}": {"prices": "-2%"}},
@@ -222,8 +224,8 @@ def test_the_chart_draws_each_contribution_over_its_stand_alone_risk(risk):
 def test_no_two_bars_have_one_label(panel, historical):
     long = [f"{'Global Equity Income ' * 2}{letter}{' Accumulating Euro' * 2}" for letter in "AB"]
     returns = panel.set_axis([*long, "C", "D"], axis=1)
-    held = pd.DataFrame({"asset": [*long, "C", "C"], "value": 1e5, "name": list("xxxy")})
-    ax = rk.book(returns, held, 0.99, groups="name", **historical).plot(ax=Figure().add_subplot())
+    held = pd.DataFrame({"asset": [*long, "C", "C"], "value": 1e5, "desk": list("xxxy")})
+    ax = rk.book(returns, held, 0.99, **historical).plot(ax=Figure().add_subplot())
     labels = {label.get_text() for label in ax.get_yticklabels()}
     assert len(labels) == 4 and {"C (x)", "C (y)"} <= labels
 
