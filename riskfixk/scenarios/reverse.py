@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize
 
 from riskfixk._types import Floats
 from riskfixk.market.factors import History, Shift
@@ -91,6 +90,8 @@ class Search:
 
     def _stretch(self, direction: Floats, amount: float) -> float | None:
         """Return the least multiple of a direction of length one that loses the amount."""
+        from scipy.optimize import brentq  # slow to import, and most books have no need of it
+
         change = (self._roots[0] @ direction)[:, None]
         if not (reaches := self._loss(change * _STRETCHES) >= amount).any():
             return None
@@ -99,6 +100,8 @@ class Search:
         return float(brentq(lambda r: self._loss(change * r)[0] - amount, *ends, xtol=1e-14))
 
     def _best_from(self, start: Floats, amount: float) -> Floats | None:
+        from scipy.optimize import minimize
+
         root = self._roots[0]
 
         def log_distance(u: Floats) -> tuple[float, Floats]:

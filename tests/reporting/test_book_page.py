@@ -63,8 +63,8 @@ def test_the_summary_gives_each_amount_with_its_share_of_net_assets(risk, page):
         f"2-day 99% VaR {total['VaR']:,.0f} {total['VaR'] / 1e6:.2%} of net assets",
         f"2-day 99% ES {total['ES']:,.0f} {total['ES'] / 1e6:.1%} of net assets",
         "110.0% of net assets long and 10.0% of net assets short",
-        f"UCITS absolute {ucits['usage']:.1%} within {ucits['usage_after']:.1%} within",
-        "Breach of the limit 1000",
+        f"UCITS absolute {ucits['usage']:.1%} breach {ucits['usage_after']:.1%} breach",
+        "Breach of 2 limits UCITS absolute and 1000",
         f"<i> {loss:,.0f} {loss / 1e6:.2%}",
         "These positions have no price for the latest days",
     ):
