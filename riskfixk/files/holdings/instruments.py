@@ -82,8 +82,10 @@ def _type_of(row: Row, is_face: bool, has_values: bool) -> str:
         return option.right
     if right := say.RIGHTS.get(row.right.lower()) or say.right_in(row.right):
         return right
+    if row.stated == "forward" and (row.against or row.expiry or row.strike > 0):
+        return "future" if row.match and not row.against else "forward"
     if row.stated == "forward" and (row.match or _pair_in(row) or not say.currency_in(*row.ids)):
-        return "share" if row.match and not row.against else "forward"
+        return "share" if row.match else "forward"
     if row.stated in ("swap", "option", "future"):
         return row.stated
     if _is_cash(row):
@@ -101,6 +103,8 @@ def _is_cash(row: Row) -> bool:
     costs_one = abs(price - 1) < 0.002 or (price == 100 and row.value == row.quantity)
     currency, is_fund = say.currency_in(*row.ids), any(map(say.CASH_NAMES.within, row.ids))
     is_priced = isfinite(price) and price not in (0, 100) and not (costs_one or currency or is_fund)
+    if row.strike > 0 or row.against:
+        return False
     if row.stated in ("cash", "forward"):  # so may a security be, for being safe
         return not is_priced and (not row.match or row.asset in say.CURRENCIES)
     names = [text for text in row.ids if text]

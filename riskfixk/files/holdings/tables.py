@@ -103,7 +103,7 @@ class Finder:
         row = grid.rows[i]
         if self.header_row is not None and above is None:
             return grid.lines[i] == self.header_row
-        if any(is_number(cell) or is_date(cell) for cell in reversed(row)):
+        if any(is_number(cell) or is_date(cell) or str(cell).count("\t") > 1 for cell in row[::-1]):
             return False
         if filled(row) < 2 - (len(row) > 1 and above is None):
             return False

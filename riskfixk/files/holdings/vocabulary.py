@@ -125,6 +125,7 @@ def role_of(header: str, numeric: bool) -> str:
         return role
     if DATE.match(header) or words(header)[:2] == ("as", "of") or _DAY_HELD.match(header):
         return "date"
+    numeric = numeric and not (SYMBOL.within(header) or CODE.within(header))
     if numeric and (role := _first(_NUMBER_ROLES, header) or _amount_role(header)):
         return role
     role = "currency" if CURRENCY.within(header) else _first(_TEXT_ROLES, header)

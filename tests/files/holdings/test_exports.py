@@ -334,6 +334,11 @@ Total short positions,,300
         "asset,type,value,coupon\nAAA,share,5,\nBBB,share,5,\nTotal,bond,10,0.04\nBond,bond,20,4\n",
         "AAA share 5\nBBB share 5\nTotal bond 10 0.04\nBond bond 20 4",
     ),
+    "a forward that is named after one currency": (
+        "Name;Type;Quantity;Currency;Strike;Expiry;Against\nUSD fwd;Forward;-100;USD;0,92;31.03.2026;EUR\n",
+        "USD fwd forward -100 USD 0.92 2026-03-31 EUR",
+    ),
+    "tickers of digits": ("Name,Holding Ticker,Qty\nAlpha,7203,1\nBeta,6758,2\n", "7203 1\n6758 2"),
     "a count of rows below": ("Ticker,Qty\nAAA,1\n\nRows,1\n", "AAA 1"),
     "thousands commas and nothing else": (
         'asset,quantity\nAAA,"2,000"\nBBB,"-1,200"\nCCC,150\n',
