@@ -11,7 +11,7 @@ demo: .venv/installed
 	$(BIN)/riskfixk book $(FUND)/prices.csv --positions $(FUND)/holdings.csv --currency EUR \
 		--fx $(FUND)/rates.csv --curve EUR=$(FUND)/curve_eur.csv --curve USD=$(FUND)/curve_usd.csv \
 		--implied $(FUND)/implied.csv --shocks $(FUND)/shocks.csv --since previous \
-		--nav 50000000 --limits ucits --report book.html
+		--nav 50000000 --limits ucits --brief --report book.html
 
 # Three volatility models, each with six tail methods.
 grid: .venv/installed
