@@ -4,14 +4,16 @@ FUND := data/fund
 
 .PHONY: demo grid test lint docs clean
 
-# The fixed-k model, its paper's three benchmarks and the recommended model; then the example fund.
 demo: .venv/installed
+	@printf '\n1. The fixed-k model, the three benchmarks of its paper, and the recommended model\n\n'
 	$(BIN)/riskfixk backtest --sample sp500 --level 0.99 --report report.html \
 		--pairs garch/fixedk garch/weissman garch/dhf garch/gpd robust/gpd-pooled
+	@printf '\n2. A euro fund of shares, cash, bonds and derivatives, by the recommended model\n\n'
 	$(BIN)/riskfixk book $(FUND)/prices.csv --positions $(FUND)/holdings.csv --currency EUR \
 		--fx $(FUND)/rates.csv --curve EUR=$(FUND)/curve_eur.csv --curve USD=$(FUND)/curve_usd.csv \
 		--implied $(FUND)/implied.csv --shocks $(FUND)/shocks.csv --since previous \
 		--nav 50000000 --limits ucits --brief --report book.html
+	@printf '\nOpen report.html and book.html. For every model with every method: make grid\n'
 
 # Three volatility models, each with six tail methods.
 grid: .venv/installed
