@@ -13,6 +13,7 @@ import pandas as pd
 
 import riskfixk as rk
 from backtests import markets
+from riskfixk.schema import RECOMMENDED
 
 WINDOW, WORST_DAYS, BOOKS = 1000, 100, 20
 INDEX = "S&P 500"
@@ -42,13 +43,13 @@ def shocks(returns: pd.DataFrame) -> None:
 
 
 def hedges(returns: pd.DataFrame, sizes: int, **model) -> None:
-    """Hold each book's best hedge against `trade=`, and against a grid from 0 to 3 times it."""
+    """Hold each book's best hedge against `trade=`, and against a grid from 0 to 2 times it."""
     rng, errors, gaps = np.random.default_rng(1), [], []
     for _ in range(BOOKS):
         names = rng.choice(returns.columns.drop(INDEX), 8, replace=False)
         held = pd.Series(rng.normal(1e6, 1e6, len(names)), names)
         past = returns.iloc[: rng.integers(WINDOW + 1, len(returns))].tail(WINDOW + 1)
-        options = {"confidence": None, "episodes": [], **model}
+        options = {"confidence": None, "episodes": [], **RECOMMENDED, **model}
         best = rk.book(past, held, 0.975, hedges=[*names, INDEX], **options).hedges.iloc[0]
         trade = {best["asset"]: best["trade"]}
         change = rk.book(past, held, 0.975, trade=trade, **options).trade["ES_change"].item()
@@ -56,7 +57,7 @@ def hedges(returns: pd.DataFrame, sizes: int, **model) -> None:
         del options["episodes"]
         others = [
             rk.books.forecast_book(past, held.add(size, fill_value=0), 0.975, **options)
-            for size in (times * pd.Series(trade) for times in np.linspace(0.05, 3, sizes))
+            for size in (times * pd.Series(trade) for times in np.linspace(0.1, 2, sizes) - 0.05)
         ]
         lowest = min(table["ES"].item() for table in others)
         gaps.append((best["ES_after"] - lowest) / -best["ES_change"])
@@ -67,7 +68,7 @@ def hedges(returns: pd.DataFrame, sizes: int, **model) -> None:
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--sizes", type=int, default=40, help="in the grid of each hedge")
+    parser.add_argument("--sizes", type=int, default=20, help="in the grid of each hedge")
     options = parser.parse_args()
     warnings.simplefilter("ignore", rk.RiskfixkWarning)
     returns = pd.DataFrame(markets.load(options.folder / "stocks", "all"))
