@@ -14,10 +14,7 @@ from riskfixk._messages import option
 from riskfixk._text import date_label
 from riskfixk.books.benchmark import against
 from riskfixk.books.contributions import (
-    by_asset,
-    side_by_side,
     split,
-    summed,
     totals_of,
     trade_table,
 )
@@ -41,7 +38,7 @@ from riskfixk.books.shocks import PREDICTED, STILL, shocked
 from riskfixk.books.snapshot import Snapshot
 from riskfixk.books.stress import StressTests, doubt_calm_history, read_period, stress, with_trade
 from riskfixk.books.total import BLEND, JOINED, BookModel
-from riskfixk.books.trades import doubt_groups, read_trade
+from riskfixk.books.trades import doubt_groups, read_trade, split_with_trade
 from riskfixk.errors import RiskfixkError, recording, warn
 from riskfixk.forecasting import Options, split_covariates
 from riskfixk.scenarios.episodes import check_covered, read_episodes
@@ -240,20 +237,20 @@ def book(
         # With a limit over several days, the options of the paths may be meant for that alone.
         total = today.total(model.changed() if any(each.horizon > 1 for each in bounds) else model)
         first, totals = model.first_only(), totals_of(total)[1]
+        portable = replace(first, options=replace(first.options, executor=None))  # to be pickled
         parts, stressed = split(today, total, first), stress(today, tests, first)
         notes += doubt_calm_history(stressed.table, total, today.history)
         after = None if traded is None else traded.total(first)
         if traded is not None and after is not None:
             stressed = with_trade(stressed, traded, tests, first)
-            split_after = by_asset(
-                traded, traded.outlook(first).sharing(parts.outlook), totals_of(after)[1]
+            asked["_traded"] = partial(
+                split_with_trade, parts.contributions, replace(traded.positions), after, portable
             )
-            asked["trade_contributions"] = side_by_side(summed(parts.contributions), split_after)
         if candidates is not None:
             asked["hedges"] = hedge_table(today, candidates, parts.outlook, totals, value)
         if benchmark is not None:
             sides = replace(today.positions), replace(benchmark.positions)
-            asked["_against"] = partial(against, *sides, first.changed(executor=None), size)
+            asked["_against"] = partial(against, *sides, portable, size)
         checks = limits_table(bounds, model, today, benchmark, nav, warning_level, traded)
         horizons = {chosen.horizon, *(each.horizon for each in bounds)} - {1}
         lags = {days: today.lag_factor(first.changed(horizon=days)) for days in sorted(horizons)}

@@ -66,8 +66,6 @@ class Book:
         the total is below it.
     trade : DataFrame
         For each level: VaR and ES ``_before`` and ``_after`` the trade, and the ``_change``.
-    trade_contributions : DataFrame
-        The same for each asset's contribution, with its position, and the largest change first.
     hedges : DataFrame
         For each level and candidate, the ``trade`` that lowers ES most, in the ``unit`` that
         ``trade=`` takes and as a ``position`` in money, and ES with it. Size a trade by this or by
@@ -149,9 +147,15 @@ class Book:
     moves: pd.DataFrame = field(default_factory=pd.DataFrame)
     change: pd.DataFrame = field(default_factory=pd.DataFrame)
     movers: pd.DataFrame = field(default_factory=pd.DataFrame)
-    trade_contributions: pd.DataFrame = field(default_factory=pd.DataFrame)
     hedges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # These are made when first read, since a check of limits has no need of them.
+    _traded: Callable[[], pd.DataFrame] | None = None
     _against: Callable[[], tuple[pd.DataFrame, pd.DataFrame]] | None = None
+
+    @cached_property
+    def trade_contributions(self) -> pd.DataFrame:
+        """Each asset's position and contribution before and after the trade, as in ``movers``."""
+        return self._traded() if self._traded else pd.DataFrame()
 
     @property
     def active(self) -> pd.DataFrame:
@@ -168,7 +172,6 @@ class Book:
 
     @cached_property
     def _active(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Made when first read, since a reference that only sets a limit has no need of them."""
         return self._against() if self._against else (pd.DataFrame(), pd.DataFrame())
 
     @property

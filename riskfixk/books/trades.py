@@ -5,9 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from riskfixk._text import listed, quoted
+from riskfixk.books.contributions import by_asset, side_by_side, summed, totals_of
 from riskfixk.books.groups import label_groups
 from riskfixk.books.holding import BOOKS_CURRENCY, Positions
 from riskfixk.books.positions import read_positions
+from riskfixk.books.snapshot import Snapshot
+from riskfixk.books.total import BookModel
 from riskfixk.errors import warn
 from riskfixk.files import Reading
 
@@ -37,6 +40,14 @@ def doubt_groups(given: object, trade: Positions, book: Positions) -> None:
                 f"More than one {name} holds {listed(map(quoted, shared.unique()))}, and the trade "
                 f"is counted in the first. To choose, give it as a table with a column of {name}."
             )
+
+
+def split_with_trade(
+    before: pd.DataFrame, traded: Positions, total: pd.DataFrame, model: BookModel
+) -> pd.DataFrame:
+    """Put a book's contributions beside those after a trade, whose forecast is ``total``."""
+    book = Snapshot.take(traded, model.options.needed)
+    return side_by_side(summed(before), by_asset(book, book.outlook(model), totals_of(total)[1]))
 
 
 def in_their_currencies(rows: pd.DataFrame, book: Positions, subject: str) -> pd.DataFrame:

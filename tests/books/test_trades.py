@@ -1,3 +1,5 @@
+import pickle
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -13,6 +15,7 @@ def test_every_figure_after_a_trade_is_that_of_the_traded_book(panel, trade):
     options = {"window": 500, "confidence": None, "groups": {"A": "X", "B": "Y", "C": "X"}}
     options |= {"limits": ["ES=1e6", "group=X:40"], "shocks": {"Fall": {"group=X": "-10%"}}}
     risk = rk.book(panel, held, 0.99, trade=trade, **options)
+    risk = pickle.loads(pickle.dumps(risk))
     after = rk.book(panel, held.add(pd.Series(trade), fill_value=0), 0.99, **options)
     assert_allclose(
         risk.trade_contributions.sort_values("asset")["ES_after"], after.contributions["ES"]
