@@ -76,6 +76,11 @@ def attention_needed(
         found.doubt(f"skipped {names}", f"Skipped {names}. " + joined(" ", reasons[:_MOST_NAMED]))
     _note_behind(found, now, subject, closures)
     _note_doubts(found, now.record.doubts)
+    if strangers := closures.strangers(moves.columns):
+        found.warnings.append(
+            option("closed") + f" names {listed(map(quoted, strangers))}, which is neither an "
+            "asset in use nor a day written as 2024-07-04."
+        )
     if isinstance(subject, Book):
         _note_positions(found, now, subject, closures)
     if past is not None and past.edits:

@@ -100,6 +100,12 @@ class Closures:
         rows = pd.DataFrame({"factor": names, "day": [_closed_day(day) for _, day in pairs]})
         return cls(stacked([earlier, rows.dropna(how="all")]))
 
+    def strangers(self, factors: "pd.Index[str]") -> list[str]:
+        """Return the names without a day that match no factor. A list of holidays may have any."""
+        known = {*factors, *(name.rpartition(":")[0] for name in factors)}
+        pairs = self.rows.reindex(columns=["factor", "day"]).to_numpy()
+        return [name for name, day in pairs if pd.isna(day) and name not in known]
+
     def cover(self, gaps: pd.DataFrame) -> Bools:
         """Tell which pairs of ``factor`` and ``day`` they explain."""
         covered = np.zeros(len(gaps), dtype=bool)

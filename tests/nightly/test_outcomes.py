@@ -59,7 +59,7 @@ def test_a_late_price_is_waited_for_by_name_and_counted_once(book, returns):
     assert doubts(book) == ""
 
 
-@pytest.mark.parametrize(("suffix", "zone"), [("csv", "dateutil/Asia/Tokyo"), ("xlsx", None)])
+@pytest.mark.parametrize(("suffix", "zone"), [("csv", "Asia/Tokyo"), ("xlsx", None)])
 def test_doubts_and_withdrawals_last_in_any_file(tmp_path, returns, quick, suffix, zone):
     returns = returns.set_axis(returns.index.tz_localize(zone).as_unit("s"))
     path, late = tmp_path / f"book.{suffix}", without(returns, returns.index[280], "A")
@@ -92,6 +92,8 @@ def test_a_holiday_is_said_once(book, returns, closed, is_final):
 def test_a_day_that_is_no_date_is_refused(book, returns):
     with pytest.raises(rk.RiskfixkError, match="closed takes days"):
         rk.update(book, returns, positions=HELD, closed="A=2024-02-30")
+    with pytest.warns(rk.RiskfixkWarning, match='names "29.01.2024", which is neither'):
+        rk.update(book, returns[:281], positions=HELD, closed="29.01.2024")
 
 
 def test_a_stock_beside_a_coin_is_known_to_be_closed_at_weekends(returns, quick):

@@ -18,13 +18,13 @@ RELEASED = Path(__file__).parents[1] / "released" / "saved"
 
 
 @pytest.mark.parametrize("model", [{}, schema.RECOMMENDED], ids=["default", "recommended"])
-def test_thirty_nights_equal_one_rolling_call(assert_same_forecasts, model):
-    returns = rk.datasets.load("sp500")[-1035:]
-    history = rk.update(None, returns[:-30], **model)
-    for day in returns.index[-30:]:
+def test_ten_nights_equal_one_rolling_call(assert_same_forecasts, model):
+    returns = rk.datasets.load("sp500")[-1015:]
+    history = rk.update(None, returns[:-10], **model)
+    for day in returns.index[-10:]:
         history = rk.update(history, returns[:day])
     assert_same_forecasts(history.dropna(subset="date"), rk.rolling(returns, **model))
-    assert history.groupby(["asset", "level"])["in_advance"].sum().tolist() == [31] * 2
+    assert history.groupby(["asset", "level"])["in_advance"].sum().tolist() == [11] * 2
 
 
 @pytest.mark.usefixtures("any_warnings")

@@ -40,7 +40,8 @@ def _opened(data: bytes, **options: object) -> Any:
     import pyarrow.parquet as pq
 
     # A long history's record is one string, which may be past Arrow's own limit.
-    return pq.ParquetFile(pa.BufferReader(data), thrift_string_size_limit=len(data), **options)
+    longest = min(len(data), 2**31 - 1)
+    return pq.ParquetFile(pa.BufferReader(data), thrift_string_size_limit=longest, **options)
 
 
 def _frame(file: Any) -> pd.DataFrame:
