@@ -72,6 +72,11 @@ def _read_classes(rows: list[Row], layout: Layout) -> None:
                 continue  # "Covered Call" is a fund's strategy
             row.stated = min(row.stated, kind, key=_NARROWEST_FIRST.index)
             row.right = row.right or say.right_in(cell)
+            if row.match and say.GEARED.within(cell):
+                layout.table.remarks.warnings.append(
+                    f"The warrant {quoted(row.asset)} moves with the prices of {quoted(row.match)}."
+                    " If those are its underlying's, give it the type call and its terms."
+                )
 
 
 def _type_of(row: Row, is_face: bool, has_values: bool) -> str:

@@ -199,13 +199,14 @@ _KINDS = {
         azioni acciones aandelen
     """),
 }
+GEARED = Terms("warrant warrants optionsschein optionsscheine")  # shares only by their own prices
 _NOT_CASH = Terms("cash-equity cash-equities certificate-of-deposit certificates-of-deposit")
 RIGHTS = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
 # Names that are cash wherever they stand. The word "cash" is also in the names of companies.
 CASH_NAMES = Terms("""
     money-market money-mkt cash-fund cash-balance cash-collateral cash-account sweep
     pending-activity net-other-assets other-assets net-current-assets positions-market-value
-    verrechnungskonto kontostand
+    verrechnungskonto kontostand kontoguthaben bankguthaben
 """)
 # Options on these indices are European. Others with a listed American symbol are American.
 INDEX_ROOTS = {"SPXW": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"} | {

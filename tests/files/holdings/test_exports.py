@@ -562,3 +562,9 @@ def test_the_reading_is_told_in_a_few_lines():
     assert notes[0].endswith("1 share, 1 call, 1 bond and 2 in cash.")
     assert "add up to the file's total, 16,790.00" in notes[-1]
     assert len(notes) == 4
+
+
+def test_a_warrant_is_not_its_underlying_in_silence():
+    text = b"Symbol,Security Type,Quantity,Value\nAAA,Common Stock,100,1000\nAAA,Warrant,1000,500\n"
+    warnings = load_holdings(io.BytesIO(text), assets=["AAA"]).warnings
+    assert any('warrant "AAA"' in warning for warning in warnings)
