@@ -18,14 +18,17 @@ _DAYS_AT_ONCE = 256
 
 
 def apply_floor(table: pd.DataFrame, assets: list[Asset], options: Options) -> None:
-    """Raise VaR, ES and their intervals to historical simulation, in the table of these assets."""
+    """Raise VaR and ES to historical simulation, in the table of these assets.
+
+    An interval is stretched up to hold the floor, and keeps its lower end: the truth may lie there.
+    """
     floors = np.concatenate([_floors(asset, options) for asset in assets], axis=1)
     rivals = len(table) // floors[0].size  # the models and methods, which share a day's floors
     var, es, chance = floors[:, :, None].repeat(rivals, axis=2).reshape(3, -1)
     lifted = table["VaR"].to_numpy() < var
     table["floored"] = lifted | (table["ES"].to_numpy() < es)
     for name, floor in (("VaR", var), ("ES", es)):
-        for column in table.columns.intersection([name, f"{name}_low", f"{name}_high"]):
+        for column in table.columns.intersection([name, f"{name}_high"]):
             table[column] = np.maximum(table[column].to_numpy(), floor)
     beyond = is_exception(table["realized"], table["VaR"])
     table.loc[lifted, "tail_probability"] = np.where(beyond, chance, np.nan)[lifted]

@@ -30,4 +30,4 @@ def test_over_several_days_it_comes_from_overlapping_horizons(sp500):
         row = rk.forecast(returns, 0.99, horizon=10, floor=2520).iloc[0]
     losses = -np.expm1(np.log1p(returns).rolling(10).sum().dropna())
     assert row["VaR"] == pytest.approx(np.quantile(losses, 0.99, method="inverted_cdf"))
-    assert row["VaR_low"] == row["VaR"] <= row["VaR_high"]
+    assert row["VaR_low"] < row["VaR"] <= row["VaR_high"]
