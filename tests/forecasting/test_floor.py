@@ -31,3 +31,12 @@ def test_over_several_days_it_comes_from_overlapping_horizons(sp500):
     losses = -np.expm1(np.log1p(returns).rolling(10).sum().dropna())
     assert row["VaR"] == pytest.approx(np.quantile(losses, 0.99, method="inverted_cdf"))
     assert row["VaR_low"] < row["VaR"] <= row["VaR_high"]
+
+
+def test_a_book_has_the_floor_of_its_own_past_and_a_blend_refuses_one(sp500):
+    returns, terms = sp500[:"2006"].to_frame(), {"floor": 1800, "confidence": None}
+    alone = rk.forecast(returns, 0.99, **terms).iloc[0]
+    book = rk.book(returns, {"sp500": 100}, 0.99, episodes=[], **terms)
+    assert alone["floored"] and book.total["VaR"].item() == pytest.approx(100 * alone["VaR"])
+    with pytest.raises(rk.RiskfixkError, match="floor goes with"):
+        rk.book(returns, {"sp500": 100}, 0.99, episodes=[], scenarios="blend", **terms)
