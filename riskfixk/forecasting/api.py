@@ -254,6 +254,8 @@ def forecast(
         Several days ahead. See `rolling`.
     engine, n_jobs, executor, progress
         Where the work is done. See `rolling`.
+    **declared
+        Any further option or covariate that a volatility model declares.
 
     Returns
     -------

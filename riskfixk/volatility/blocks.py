@@ -88,7 +88,8 @@ class Filtered(Steps):
 
     def simulate(self, row: int, shocks: Floats) -> Floats:
         """Return standardized shocks (days, paths) times each path's sigma, from this day on."""
-        sigma, coming = float(self.sigma[row]), self.scheduled[row] ** self.announced[row]
+        sigma = float(self.sigma[row])
+        coming = self.scheduled[row] if self.announced[row] else np.ones(len(shocks))
         if not self.replaced[row]:
             start = InitialState(self.parameters[row], sigma, self.state[row], coming)
             return self.model.simulate(start, shocks)
