@@ -1,7 +1,7 @@
 """Time `riskfixk.book` against arch's fits: python -m backtests.book_speed
 
 Each size runs in a process of its own, so that its peak memory is its own. The books are long and
-short, in ten groups, on ten years of simulated returns. It prints the table of docs/books.md.
+short, in ten groups, on ten years of simulated returns. Its figures are in docs/performance.md.
 """
 
 import argparse
