@@ -154,9 +154,10 @@ def _filter_last_days(task: Task) -> Latest:
     parts: list[tuple[Any, ...]] = []
     with worker_conditions():
         for block in blocks_of([piece.stretch for piece in task.pieces], task.plan.scheme):
-            past = np.ones(block.residuals.shape)
+            n = block.residuals.shape[1]
+            past = np.ones((len(block.days), n))
             for row in np.flatnonzero(block.announced).tolist():
-                past[row] = (block.lookback.scheduled or [])[row][-past.shape[1] :]
+                past[row] = (block.lookback.scheduled or [])[row][-n:]
             scheduled = np.hstack([past, block.calendar])
             parts.append((block.mu, block.sigma, block.residuals, block.status, scheduled))
     columns: list[Any] = [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -220,7 +221,7 @@ def _count_gaps(panel: Panel, assets: list[Asset], plan: Plan) -> dict[str, dict
     gaps: dict[str, dict[str, int]] = {}
     said = set()  # the calendar's reader has named the assets that it has nothing for
     if (codes := panel.covariates.get(EVENTS.name)) is not None:
-        said = {(EVENTS.name, name) for name in pd.Index(panel.names)[np.isnan(codes).all(axis=1)]}
+        said = {(EVENTS.name, name) for name in np.array(panel.names)[np.isnan(codes).all(axis=1)]}
     for asset in assets:
         start, stop = asset.days.start, asset.days.stop
         for name, values in asset.covariates.items():
