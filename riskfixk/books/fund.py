@@ -314,21 +314,10 @@ def rolling_book(
     >>> table["realized"].round().tolist()
     [8563.0, -1242.0, -16985.0]
     """
-    covariates, options = split_covariates(options)
-    fund = Fund.of(
-        returns,
-        positions,
-        currency=currency,
-        prices=prices,
-        value=value,
-        proxies=proxies,
-        proxy_rule=proxy_rule,
-        kind=kind,
-        scenarios=scenarios,
-        covariates=covariates,
-    )
-    options = (schema.RECOMMENDED if fund.is_market else {}) | options
-    return fund.rolling(Options.of(levels, **options), start, end)
+    held = {"prices": prices, "value": value, "proxies": proxies, "kind": kind}
+    method = {"currency": currency, "scenarios": scenarios, "proxy_rule": proxy_rule}
+    fund, chosen = _read_call(returns, positions, levels, held | method, options)
+    return fund.rolling(chosen, start, end)
 
 
 def forecast_book(
@@ -341,31 +330,28 @@ def forecast_book(
     proxies: Mapping[Any, Any] | None = None,
     kind: str | None = None,
     end: object = None,
-    currency: str | None = None,
-    scenarios: str | None = None,
-    proxy_rule: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Return the rows that `rolling_book` will give for the day after the last return.
 
     It takes the same arguments but ``start``, and the options of `riskfixk.forecast`.
     """
+    held = {"prices": prices, "value": value, "proxies": proxies, "kind": kind, "end": end}
+    held |= {name: options.pop(name, None) for name in ("currency", "scenarios", "proxy_rule")}
+    fund, chosen = _read_call(returns, positions, levels, held, {"confidence": 0.95} | options)
+    return fund.forecast(chosen)
+
+
+def _read_call(
+    returns: object,
+    positions: Holdings,
+    levels: object,
+    held: dict[str, Any],
+    options: dict[str, Any],
+) -> tuple[Fund, Options]:
     covariates, options = split_covariates(options)
-    fund = Fund.of(
-        returns,
-        positions,
-        currency=currency,
-        prices=prices,
-        value=value,
-        proxies=proxies,
-        proxy_rule=proxy_rule,
-        kind=kind,
-        scenarios=scenarios,
-        covariates=covariates,
-        end=end,
-    )
-    options = {"confidence": 0.95} | (schema.RECOMMENDED if fund.is_market else {}) | options
-    return fund.forecast(Options.of(levels, **options))
+    fund = Fund.of(returns, positions, covariates=covariates, **held)
+    return fund, Options.of(levels, **(schema.RECOMMENDED if fund.is_market else {}) | options)
 
 
 def held_money(
