@@ -248,9 +248,9 @@ def _reduce(function: np.ufunc, values: Floats, starts: Ints, stops: Ints) -> Fl
     if len(starts) == 1:  # as on each day of an expanding window, where the set-up would dominate
         return np.asarray(function.reduce(values[starts[0] : stops[0]], keepdims=True))
     steps, size = np.diff(starts), int(stops[0] - starts[0])
-    if steps[0] > 0 and (steps == steps[0]).all() and (stops - starts == size).all():
+    if steps[0] >= size and (steps == steps[0]).all() and (stops - starts == size).all():
         stretches = sliding_window_view(values, size)[starts[0] : starts[-1] + 1 : steps[0]]
-        return np.asarray(function.reduce(stretches, axis=1))  # several times as fast as reduceat
+        return np.asarray(function.reduce(stretches, axis=1))  # as for many assets' last windows
     # Every other segment is a stretch less its last value, which may be the array's last.
     edges = np.column_stack([starts, stops - 1]).ravel()
     reduced: Floats = function(function.reduceat(values, edges)[::2], values[stops - 1])
