@@ -63,6 +63,11 @@ def split(today: Snapshot, total: pd.DataFrame, model: BookModel) -> Split:
     contributions = (parts @ per_unit.reshape(len(money), -1)).reshape(-1, *totals.shape)
 
     whole, notes = totals, _thin_tails(levels, scenarios.rows.shape[1])
+    if len(reporting := np.flatnonzero(outlook.factor_view.has_event)):
+        counted_in = "" if model.blend else ", but the joined total does not know"
+        notes.append(
+            f"{outlook.window.named(reporting)} may report within the horizon{counted_in}."
+        )
     if _is_too_slow(model, parts.shape[0]) and not outlook.spans_horizon:
         outlook = today.outlook(model.changed(paths=_FEW_PATHS))
         whole = outlook.figures(today.quantities)[0]  # on the same paths, whose noise then cancels

@@ -35,6 +35,7 @@ class Filtered:
     is_filtered: Bools  # the others' changes stand as they were
     # What puts each day's change at the scheduled variance of the coming days, if any is known.
     rescheduling: Floats | None
+    has_event: Bools  # within the horizon
 
 
 def held_for(moves: Floats, shifts: Ints, days: int) -> Floats:
@@ -63,7 +64,7 @@ def filtered(moves: Floats, groups: list[Group]) -> Filtered:
     """Filter each factor on its own, with the first group's model that can."""
     count = min(options.residual_count(moves.shape[1]) for _, options, _ in groups)
     changes, is_filtered = moves[:, -count:].copy(), np.zeros(len(moves), dtype=bool)
-    rescheduling = None
+    rescheduling, has_event = None, np.zeros(len(moves), dtype=bool)
     for rows, options, covariates in groups:
         left = np.flatnonzero(~is_filtered[rows])
         for first in range(0, len(left), _FILTERED_AT_ONCE):
@@ -80,8 +81,8 @@ def filtered(moves: Floats, groups: list[Group]) -> Filtered:
                 rescheduling = np.ones(moves.shape) if rescheduling is None else rescheduling
                 rescheduling[done, -count:] = ahead / past[:, -count:]
             changes[done] = found.residuals[fitted, -count:] * sigma + found.mu[fitted, None]
-            is_filtered[done] = True
-    return Filtered(changes, is_filtered, rescheduling)
+            is_filtered[done], has_event[done] = True, (coming != 1).any(axis=1)
+    return Filtered(changes, is_filtered, rescheduling, has_event)
 
 
 def stretched(changes: Floats, shifts: Ints, days: int) -> Floats:

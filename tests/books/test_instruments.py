@@ -447,15 +447,18 @@ def test_a_concentrated_books_var_rises_on_its_holdings_reporting_day(quotes, me
     moves.loc[reports[:-1], "Essen"] = 0.08 * (-1.0) ** np.arange(len(reports) - 1)
     prices, held = (1 + moves).cumprod(), {"Essen": 9e5, "Ohio": 1e5}
 
-    def var(last):
+    def book(last):
         dates = [*reports[:-1], pd.Timestamp(last)]
         market = rk.Market(
             prices, events=pd.DataFrame({"asset": "Essen", "date": dates, "time": "before"})
         )
         with warnings.catch_warnings(action="ignore"):
-            return rk.book(market, held, 0.99, window=500, methods=methods).total["VaR"].item()
+            return rk.book(market, held, 0.99, window=500, methods=methods)
 
-    assert var("2024-07-01") > 3 * var("2024-07-15")
+    reporting, quiet = book("2024-07-01"), book("2024-07-15")
+    assert reporting.total["VaR"].item() > 3 * quiet.total["VaR"].item()
+    note = '"Essen" may report within the horizon.'
+    assert (note in reporting.notes, note in quiet.notes) == (True, False)
 
 
 def test_a_floor_is_not_lost_in_a_blend(market):
