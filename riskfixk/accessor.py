@@ -19,8 +19,14 @@ class RiskAccessor:
     Examples
     --------
     >>> import riskfixk as rk
-    >>> rk.datasets.load("sp500").riskfixk.forecast(0.99)["VaR"].round(3).tolist()
+    >>> returns = rk.datasets.load("sp500")
+    >>> returns.riskfixk.forecast(0.99)["VaR"].round(3).tolist()
     [0.058]
+    >>> len(returns.riskfixk.rolling(0.99, start="2018"))
+    251
+    >>> result = returns.riskfixk.backtest(0.99, start="2018", methods="fixedk")
+    >>> result.summary()["exceptions"].tolist()
+    [5]
     """
 
     def __init__(self, returns: "pd.Series[Any] | pd.DataFrame") -> None:

@@ -121,6 +121,9 @@ class Book:
     >>> risk = rk.book(rk.datasets.load("sp500"), {"sp500": 1_000_000}, limits=10_000)
     >>> risk.within_limits
     False
+    >>> risk.backtest(start="2018").summary()["exceptions"].tolist()  # at 97.5% and 99%
+    [9, 4]
+    >>> axes, page = risk.plot(), risk.to_html(backtest=False)
     """
 
     total: pd.DataFrame

@@ -57,9 +57,14 @@ class Fit:
     --------
     >>> import riskfixk as rk
     >>> losses = -100 * rk.datasets.load("sp500").tail(1000)
-    >>> rk.fit(losses, "exponential").standard_errors.round(2)
+    >>> fit = rk.fit(losses, "exponential")
+    >>> fit.standard_errors.round(2)
     sigma    0.11
     dtype: float64
+    >>> [round(end, 1) for end in (fit.return_level(250), *fit.return_level_interval(250))]
+    [3.4, 2.8, 3.9]
+    >>> round(fit.tail_probability(3), 4)
+    0.0065
     """
 
     xi: float

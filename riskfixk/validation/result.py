@@ -60,6 +60,11 @@ class Backtest:
     >>> result.regulatory[["zone", "plus_factor"]]
       zone  plus_factor
     0  red          1.0
+    >>> result.select(level=0.99).summary()["exceptions"].tolist()
+    [15]
+    >>> result.failures("red")[0]
+    'returns is red, with 15 exceptions at 99% in 250 days'
+    >>> ranking, axes, page = result.compare(), result.plot(), result.to_html()
     """
 
     _records: tuple[Record, ...]
