@@ -219,7 +219,8 @@ def book(
         window = today.outlook(model).window.index
         check_rules_apply(bounds, window)
         if trade is not None:
-            changes = read_trade(trade, today.positions, value, groups)
+            by_group = any(limit.grouping for limit in bounds)  # only they read a trade's groups
+            changes = read_trade(trade, today.positions, value, groups if by_group else None)
             doubt_groups(trade, changes, today.positions)
             traded = Snapshot.take(today.positions.plus(changes), chosen.needed)
         check_groups_held(bounds, traded or today)
