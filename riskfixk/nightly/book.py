@@ -172,7 +172,9 @@ class Book(Subject):
         which = seen_as.searchsorted(found["as_of"], "right") - 1
         found["as_of"] = dates.index[which]
         if self.options.horizon == 1:  # a day on which nothing that was held has a price
-            found["pnl"] = found["pnl"].where(found["date"].array == dates.array[which], 0.0)
+            found["pnl"] = found["pnl"].where(found["date"].array <= dates.array[which], 0.0)
+            # An earlier day that the history has not taken in: its outcome cannot be replaced yet.
+            found["pnl"] = found["pnl"].mask(found["date"].array < dates.array[which])
         else:  # the days are counted on the calendar of those positions
             ends = found.groupby("as_of")["end"].first().dropna()
             self._ends |= ends.astype(self.index.dtype).to_dict()

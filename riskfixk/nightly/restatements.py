@@ -14,6 +14,7 @@ from riskfixk._messages import option
 from riskfixk._text import counted, date_label, listed, quoted
 from riskfixk._types import Bools, Floats
 from riskfixk.nightly.history import History
+from riskfixk.nightly.request import Closures
 from riskfixk.nightly.subjects import Subject
 
 # A share of the asset's typical move: about 2e-6 for a stock. Each dividend rescales all adjusted
@@ -55,7 +56,11 @@ def compare(
     names = known.columns[known.columns.isin(frame.columns)]
     before, now = _values(known, dates, names), _values(frame, dates, names)
     gap, typical = np.abs(now - before), _typical_move(before)
-    came_or_went = (np.isnan(before) != np.isnan(now)) & _spanned(before) & _spanned(now)
+    seen = _spanned(before)
+    is_trailing = np.zeros_like(seen)
+    if past is not None and not subject.shows_moves:  # a book goes on without an asset's last days
+        is_trailing = np.logical_or.accumulate(seen) & ~seen & (dates <= past.closes[-1])[:, None]
+    came_or_went = (np.isnan(before) != np.isnan(now)) & (seen | is_trailing) & _spanned(now)
 
     moved = np.count_nonzero(~np.isnan(gap) & ((before != 0) | (now != 0)), axis=0)
     far_off = np.count_nonzero(
@@ -72,6 +77,10 @@ def compare(
     awaited = {*zip(late["factor"], late["day"], strict=True)} if len(late) else set()
     is_awaited = pd.MultiIndex.from_frame(changes[["asset", "date"]]).isin(awaited)
     is_awaited |= changes["date"].isin(withdrawn).to_numpy()
+    if past is not None and (is_late := is_trailing[days, assets]).any():
+        gaps = changes.rename(columns={"asset": "factor", "date": "day"})
+        was_closed = Closures(past.record.closed).cover(gaps)
+        is_awaited |= is_late & changes["date"].isin(past.closes).to_numpy() & ~was_closed
     # The first return after a gap held the gap's move, and gives it back now.
     rank = np.cumsum(~np.isnan(before), axis=0)[days, assets] if len(days) else days
     following = assets * len(dates) + rank + changes["before"].isna().to_numpy()

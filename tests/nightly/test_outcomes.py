@@ -89,6 +89,15 @@ def test_a_holiday_is_said_once(book, returns, closed, is_final):
     assert marks(rk.update(book, holiday[:"2024-01-30"], positions=HELD)).empty == is_final
 
 
+def test_a_price_for_a_day_that_was_said_to_be_closed_is_a_restatement(book, returns):
+    day = returns.index[280]
+    book = rk.update(book, without(returns, day, "A")[:day], positions=HELD, closed=day)
+    book = rk.update(book, returns[:282], positions=HELD)
+    assert "waits for the restatement" in doubts(book)
+    book = rk.update(book, returns[:283], positions=HELD, restate=True)
+    np.testing.assert_allclose(outcomes(book), returns[275:283][["A", "B"]] @ [1e6, 5e5])
+
+
 def test_a_day_that_is_no_date_is_refused(book, returns):
     with pytest.raises(rk.RiskfixkError, match="closed takes days"):
         rk.update(book, returns, positions=HELD, closed="A=2024-02-30")
