@@ -15,6 +15,7 @@ from riskfixk import schema
 from riskfixk._types import Bools, Ints
 from riskfixk.errors import RiskfixkError
 from riskfixk.nightly.history import History, stacked
+from riskfixk.nightly.ledger import as_rows
 from riskfixk.nightly.record import (
     BOOK,
     COMPLETED,
@@ -67,6 +68,11 @@ def settle(
     """Work out the outcomes that are due, and those that ``changes`` touch if they are accepted."""
     table, old = past.table, past.record.doubts
     old = old.reindex(columns=DOUBT) if old.empty else old
+    if past.record.subject == BOOK:  # a day may have come while its outcome had to wait
+        for close, day in old[["as_of", "date"]].dropna().drop_duplicates().to_numpy():
+            skipped = subject.moves[(subject.index > close) & (subject.index < day)]
+            came = as_rows(skipped, "now").rename(columns={"asset": "factor", "date": "day"})
+            subject.add_days(came.assign(accepted=changes["accepted"].all()))
     links = _links(past, subject, changes)
     nights = pd.DataFrame({"day": withdrawn, "until": withdrawn})
     taken_back = pd.DataFrame({"asset": past.assets}).merge(nights, "cross")
