@@ -1,6 +1,8 @@
 """Calendars: the days after an asset's last return, and those on which announced events fall."""
 
 import os
+import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -146,13 +148,20 @@ def _by_asset(table: pd.DataFrame, names: "pd.Index[str]", warnings: list[str]) 
     """Return each asset's rows of the calendar. Dates with no asset hold for all."""
     if "asset" not in table:
         return dict.fromkeys(names, np.arange(len(table)))
-    rows: Mapping[Any, Any] = table.groupby(table["asset"].str.casefold()).indices
-    found = {name: rows[name.casefold()] for name in names if name.casefold() in rows}
+    spelled = {name: _spelling(name) for name in [*table["asset"].dropna().unique(), *names]}
+    rows: Mapping[Any, Any] = table.groupby(table["asset"].map(spelled)).indices
+    found = {name: rows[spelled[name]] for name in names if spelled[name] in rows}
     if not found and len(names) == len(rows) == 1:
         owner = quoted(table["asset"].iloc[0])
         warnings.append(f"The dates of {owner} were taken for those of {quoted(names[0])}.")
         return {names[0]: np.arange(len(table))}
     return found
+
+
+def _spelling(ticker: str) -> str:
+    """Give BRK.B, brk-b and "BRK/B " one spelling, so that none of their dates is lost."""
+    plain = unicodedata.normalize("NFKC", ticker).casefold()
+    return re.sub(r"[\s./_-]+", " ", plain).strip()
 
 
 def _codes(dates: Any, times: Any, days: Any) -> Floats:

@@ -89,6 +89,15 @@ def test_the_ways_to_give_dates_agree():
     pd.testing.assert_frame_equal(roll(events=evening_before), roll(events=TIMED))
 
 
+def test_a_ticker_keeps_its_dates_however_it_is_punctuated():
+    returns = RETURNS.rename("BRK.B")
+    spellings = np.resize(["BRK.B", "brk-b", "BRK/B ", "BRK B."], len(TIMED))
+    pd.testing.assert_frame_equal(
+        roll(returns, events=TIMED.assign(asset=spellings)),
+        roll(returns, events=TIMED.assign(asset="BRK.B")),
+    )
+
+
 def test_an_event_on_a_day_without_trading_moves_to_the_next():
     with pytest.warns(rk.RiskfixkWarning, match=f"next trading day.*{DAYS[760]:%Y-%m-%d}"):
         table = roll(RETURNS.drop(DAYS[760]), events=TIMED)
