@@ -32,6 +32,7 @@ _VOLATILITIES = (0.005, 5.0)  # a price that implies another one is stale, or in
 _HIGHEST_DIVIDEND = 0.3
 _FARTHEST_STRIKE = 3.5  # as a factor from the spot price
 _HALVINGS, _NEWTON_STEPS = 50, 12
+_CONTRACTS_AT_ONCE = 64  # their scenarios stay in the processor's cache
 _BUMP = 1e-4
 
 
@@ -116,9 +117,12 @@ def _premium(terms: Terms, option: _Inputs) -> Floats:
 
 
 def _value(sign: int, terms: Terms, quotes: Quotes) -> Floats:
-    premium = _premium(terms, _at_own_volatility(sign, terms, quotes)[0])
-    premium *= terms["multiplier"][:, None]
-    return premium
+    values = []
+    for first in range(0, len(terms["strike"]), _CONTRACTS_AT_ONCE):
+        own = {name: each[first : first + _CONTRACTS_AT_ONCE] for name, each in terms.items()}
+        premium = _premium(own, _at_own_volatility(sign, own, quotes)[0])
+        values.append(own["multiplier"][:, None] * premium)
+    return np.concatenate(values)
 
 
 def _exposure(sign: int, terms: Terms, quotes: Quotes) -> Floats:
