@@ -72,7 +72,7 @@ def settle(
         for close, day in old[["as_of", "date"]].dropna().drop_duplicates().to_numpy():
             skipped = subject.moves[(subject.index > close) & (subject.index < day)]
             came = as_rows(skipped, "now").rename(columns={"asset": "factor", "date": "day"})
-            subject.add_days(came.assign(accepted=changes["accepted"].all()))
+            subject.add_days(came.assign(accepted=bool(changes["accepted"].all())))
     links = _links(past, subject, changes)
     nights = pd.DataFrame({"day": withdrawn, "until": withdrawn})
     taken_back = pd.DataFrame({"asset": past.assets}).merge(nights, "cross")
