@@ -77,6 +77,22 @@ def test_lists_of_dates(stream, text):
     assert list(read_dates(stream(text))) == list(pd.to_datetime(["2024-01-02", "2024-01-15"]))
 
 
+@pytest.mark.parametrize("mark", ["\t", ", ", " "])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_name_beside_a_date_is_not_its_weekday(stream, mark, order):
+    rows = [("date", "asset"), ("2024-07-04", "AAA"), ("2024-12-25", "BBB"), ("2024-12-26", "CC")]
+    table = load_table(stream("\n".join(mark.join(row[::order]) for row in rows))).data
+    assert table["asset"].tolist() == ["AAA", "BBB", "CC"]
+    assert table["date"].dt.day.tolist() == [4, 25, 26]
+
+
+@pytest.mark.parametrize("header", ["", "date\n", "Ex date\n"])
+@pytest.mark.parametrize("row", ["{:%A, %d %B %Y}", "{:%a %Y-%m-%d}", "{:%Y-%m-%d\t%a}"])
+def test_a_list_of_dates_may_name_their_weekdays(stream, header, row):
+    days = pd.bdate_range("2024-07-01", periods=6)
+    assert list(read_dates(stream(header + "\n".join(map(row.format, days))))) == list(days)
+
+
 def test_an_ambiguous_or_mistyped_date_in_a_list(stream):
     with pytest.raises(RiskfixkError, match="date_order"):
         read_dates(stream("02/01/2024\n"))

@@ -15,6 +15,7 @@ from riskfixk.files.raw.encoding import decode, rough_lines
 from riskfixk.files.raw.grid import Grid, Row, TextCells, spread
 from riskfixk.files.raw.spaced import at_any_space, is_one_value, split_at_spaces
 
+_LINES_ABOVE = 20  # where a header is sought
 _SEPARATORS = "\t;|,"  # the comma comes last, since it is also a decimal mark
 _ONE_COLUMN = "\x1f"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -184,6 +185,8 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     sample = [line[:_LINE_JUDGED] for line in spread(filled) if re.search(r"\d", line)]
     whole = [line for line in sample if is_number(line.strip()) or is_date(line.strip())]
     if len(whole) + 1 > _NEARLY_ALL * len(sample) and len(whole) > len(sample) / 2:
+        if mark := _between_date_and_name(filled, whole):
+            return mark
         return "," if _commas_separate(filled, whole, options) else _ONE_COLUMN
     # Quoted text says nothing, nor do tabs that only pad another separator.
     bare = [_SAYS_NOTHING.sub("_", s) if '"' in s or "\t" in s else s for s in sample]
@@ -198,6 +201,27 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     if mark == "\t" and sum(map(_has_spaces_for_tabs, sample)) > len(sample) / 2:
         return " "
     return mark
+
+
+def _between_date_and_name(lines: list[str], whole: list[str]) -> str | None:
+    """Find the separator in "2024-07-04, AAPL", which also passes for a date with its weekday."""
+    headers = [line.strip() for line in lines[:_LINES_ABOVE] if not re.search(r"\d", line)]
+    for mark in "\t, ":
+        is_headed = any(len(header.split(mark)) == 2 for header in headers)
+        if headers and not is_headed:
+            continue
+        pairs = [[cell.strip() for cell in line.strip().split(mark)] for line in whole]
+        names = [
+            name
+            for pair in pairs
+            if len(pair) == 2 and any(map(is_date, pair))
+            for name in pair
+            if not re.search(r"\d", name)
+        ]
+        is_clear = mark == "\t" or (mark == "," and is_headed) or all(map(str.isupper, names))
+        if is_clear and len(names) > len(whole) / 2:
+            return mark
+    return None
 
 
 def _has_spaces_for_tabs(line: str) -> bool:
