@@ -187,7 +187,7 @@ def _split_ratio(move: float, typical: float) -> str | None:
 def _gaps(keys: _Keys) -> list[str]:
     if keys.dtype.kind != "M" or len(keys) < 3:
         return []
-    times = np.asarray(keys.values if isinstance(keys, pd.Index) else keys)
+    times = np.asarray(keys.tz_localize(None) if isinstance(keys, pd.DatetimeIndex) else keys)
     day = np.datetime64(1, "D").astype(times.dtype).view(np.int64)  # whole numbers are faster
     if (steps := np.diff(times.view(np.int64)) / day).max() <= _LONG_GAP_DAYS:
         return []
