@@ -398,3 +398,8 @@ def month_of(word: str) -> int | None:
 def tidy_name(text: str) -> str:
     """Give one spelling to names that look the same: they differ in spaces or Unicode form."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def folded_name(text: str) -> str:
+    """Return a name as it is compared with others, whatever its case."""
+    return tidy_name(text).casefold()

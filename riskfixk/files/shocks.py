@@ -8,6 +8,7 @@ from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import AUTOMATIC, Reading, ReadOptions, Remarks
 from riskfixk.files.parsing.cell_types import Cell, Percentage, as_text
 from riskfixk.files.raw.formats import read_grid
+from riskfixk.files.raw.grid import cell_in
 from riskfixk.files.raw.source import Source, opened
 from riskfixk.files.saving.csv_format import unguarded
 
@@ -33,7 +34,7 @@ def load_shocks(source: Source, options: ReadOptions = AUTOMATIC) -> Reading[pd.
     top, shocks = found.index(True), []
     places = [headers[top].index(name) for name in SHOCK_COLUMNS]
     for row, is_header in zip(rows[top:], found[top:], strict=True):
-        cells = [row[place] if place < len(row) else "" for place in places]
+        cells = [cell_in(row, place) for place in places]
         if any(row[len(rows[top]) :]):  # as a decimal comma in a file of commas does
             raise RiskfixkError(f"The shock {quoted(','.join(row))} has too many cells: mend it.")
         if any(cells[1:]) and not is_header:

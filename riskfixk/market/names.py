@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from riskfixk._vocabulary import tidy_name
+from riskfixk._vocabulary import folded_name
 
 
 def match_assets(names: Iterable[Any], columns: Iterable[Any]) -> dict[Any, Any]:
@@ -15,10 +15,10 @@ def match_assets(names: Iterable[Any], columns: Iterable[Any]) -> dict[Any, Any]
     alike: dict[str, list[Hashable]] = {}
     for column in columns:
         exact[str(column)] = column
-        alike.setdefault(tidy_name(str(column)).casefold(), []).append(column)
+        alike.setdefault(folded_name(str(column)), []).append(column)
     matches = {}
     for name in names:
-        found = alike.get(tidy_name(str(name)).casefold(), [])
+        found = alike.get(folded_name(str(name)), [])
         if str(name) in exact:
             matches[name] = exact[str(name)]
         elif len(found) == 1:

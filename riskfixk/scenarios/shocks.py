@@ -12,7 +12,7 @@ import pandas as pd
 
 from riskfixk._text import quoted
 from riskfixk._types import Floats, Ints
-from riskfixk._vocabulary import tidy_name
+from riskfixk._vocabulary import folded_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files import Reading, as_pandas
 from riskfixk.files.shocks import NEEDS_COLUMNS, SHOCK_COLUMNS, load_shocks
@@ -74,7 +74,7 @@ def read_shocks(given: object) -> dict[str, list[Shock]]:
             )
         unit = {"%": PERCENT, "b": BASIS_POINTS, "p": POINTS}[found[3][0]]
         shock = Shock(str(target).strip(), float(found[1] + found[2].replace(",", ".")), unit)
-        name = spellings.setdefault(tidy_name(str(name)).casefold(), str(name).strip())
+        name = spellings.setdefault(folded_name(str(name)), str(name).strip())
         shocks.setdefault(name, []).append(shock)
     return shocks
 

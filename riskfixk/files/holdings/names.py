@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskfixk._messages import advice
 from riskfixk._text import counted, listed, quoted
-from riskfixk._vocabulary import tidy_name, words
+from riskfixk._vocabulary import folded_name, words
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.holdings.rows import Row
 from riskfixk.files.holdings.vocabulary import MARKET_OF, major
@@ -27,7 +27,7 @@ class Assets:
     def __init__(self, names: Iterable[object], mapping: Mapping[str, str] | None, prices: Any):
         self._prices = prices
         self.exact = set(map(str, names))
-        self.mapping = {_folded(str(key)): str(name) for key, name in (mapping or {}).items()}
+        self.mapping = {folded_name(str(key)): str(name) for key, name in (mapping or {}).items()}
 
     @cached_property
     def quotes(self) -> dict[str, float]:
@@ -38,7 +38,7 @@ class Assets:
 
     @cached_property
     def _folded(self) -> set[str]:
-        return set(map(_folded, self.exact))
+        return set(map(folded_name, self.exact))
 
     @cached_property
     def _by_root(self) -> dict[str, list[tuple[str, str]]]:
@@ -50,11 +50,11 @@ class Assets:
 
     def mapped(self, text: str) -> str:
         """Return the column that the user gave for an identifier, or ""."""
-        return self.mapping.get(_folded(text), "")
+        return self.mapping.get(folded_name(text), "")
 
     def spelled(self, text: str) -> str:
         """Return the text if a column has that name, in any letter case. The book settles which."""
-        return text if text in self.exact or _folded(text) in self._folded else ""
+        return text if text in self.exact or folded_name(text) in self._folded else ""
 
     def alike(self, text: str) -> str:
         """Return the one column that differs only by a market, punctuation or leading zeros."""
@@ -71,16 +71,12 @@ class Assets:
 
 
 @lru_cache(maxsize=65536)
-def _folded(text: str) -> str:
-    return tidy_name(text).casefold()
-
-
 @lru_cache(maxsize=65536)
 def _root_and_market(text: str) -> tuple[str, str]:
     """Split "BRK/B US Equity" into brkb and us. An American ISIN gives its CUSIP."""
     if is_isin(text) and text[:2] in ("US", "CA"):
         return text[2:-1].casefold().lstrip("0"), ""
-    parts = re.split(r"[ .:/_-]+", re.sub(r" (equity|index|comdty)$", "", _folded(text)))
+    parts = re.split(r"[ .:/_-]+", re.sub(r" (equity|index|comdty)$", "", folded_name(text)))
     market = ""
     if len(parts) > 1 and parts[-1] in MARKET_OF:
         market = MARKET_OF[parts.pop()]

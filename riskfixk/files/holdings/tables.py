@@ -13,10 +13,10 @@ from riskfixk.files.holdings import vocabulary as say
 from riskfixk.files.holdings.cells import is_amount
 from riskfixk.files.holdings.names import Assets
 from riskfixk.files.options import ReadOptions, Remarks
-from riskfixk.files.parsing.cell_types import Cell, as_text, is_date, is_missing, is_number
+from riskfixk.files.parsing.cell_types import as_text, is_date, is_missing, is_number
 from riskfixk.files.parsing.find_table import RowLayout, filled, is_prose, table_of
 from riskfixk.files.parsing.named_columns import RawTable
-from riskfixk.files.raw.grid import Grid, Row
+from riskfixk.files.raw.grid import Grid, Row, cell_in
 
 AMOUNT_ROLES = frozenset({"quantity", "value", "weight", "notional", "amount"})
 NAME_ROLES = ("symbol", "code", "name")
@@ -112,7 +112,7 @@ class Finder:
         roles = self.roles(row)
         amounts = [j for j, role in enumerate(roles) if role in AMOUNT_ROLES]
         below = grid.rows[i + 1 : i + 1 + _ROWS_AHEAD]
-        heads_amounts = any(is_amount(_at(other, j)) for other in below for j in amounts)
+        heads_amounts = any(is_amount(cell_in(other, j)) for other in below for j in amounts)
         if above is None or not above.body:
             return heads_amounts and (above is None or filled(roles) >= 2)
         # Amid positions, a row of words may also be one whose amounts are missing or mistyped.
@@ -121,7 +121,9 @@ class Finder:
         if heads_amounts and filled(roles) >= max(2, filled(row) / 3):
             return True
         stands_apart = after_gap or filled(grid.rows[i - 1]) == 1
-        over_amounts = [_at(row, j) for j, role in enumerate(above.roles) if role in AMOUNT_ROLES]
+        over_amounts = [
+            cell_in(row, j) for j, role in enumerate(above.roles) if role in AMOUNT_ROLES
+        ]
         is_wordy = any(over_amounts) or filled(roles) >= 2
         return stands_apart and is_wordy and not self._names_an_asset(row)
 
@@ -131,11 +133,11 @@ class Finder:
         if tag:
             header[:2] = ["" if cell == tag else "Row type" for cell in header[:2]]
         elif _completes(upper) and max(Counter(filter(None, header)).values()) > 1:
-            spans = [as_text(_at(upper, j)) for j in range(len(header))]  # as of merged cells
+            spans = [as_text(cell_in(upper, j)) for j in range(len(header))]  # as of merged cells
             spans = [next(filter(None, spans[j::-1]), "") for j in range(len(spans))]
             header = [f"{span} {name}".strip() for span, name in zip(spans, header, strict=True)]
         elif _completes(lower) and lower[0] == "" and header[0]:  # a row of units
-            header = [f"{name} {_at(lower, j)}".strip() for j, name in enumerate(header)]
+            header = [f"{name} {cell_in(lower, j)}".strip() for j, name in enumerate(header)]
         return Block(i, header, self.roles(header), tag or title, tag)
 
     def _names_an_asset(self, row: Row) -> bool:
@@ -143,7 +145,7 @@ class Finder:
 
     def _is_position(self, row: Row, block: Block, after_gap: bool) -> bool:
         """Keep whatever may be a position, even with a bad amount: the book names such rows."""
-        amounts = [_at(row, j) for j, role in enumerate(block.roles) if role in AMOUNT_ROLES]
+        amounts = [cell_in(row, j) for j, role in enumerate(block.roles) if role in AMOUNT_ROLES]
         first = as_text(next(cell for cell in row if cell != ""))
         if filled(row) == 2 and say.COUNTS.within(first) and not self._names_an_asset(row):
             return False
@@ -157,10 +159,6 @@ class Finder:
         is_note = after_gap or (is_prose(first) and filled(row) < filled(block.header))
         is_units = not (block.body or row[0] != "" or any(map(is_number, row)))
         return not (is_heading or is_note or is_units)
-
-
-def _at(row: Row, position: int) -> Cell:
-    return row[position] if position < len(row) else ""
 
 
 def _tag(row: Row) -> str:

@@ -31,7 +31,7 @@ from riskfixk.files.parsing.cell_types import (
 )
 from riskfixk.files.parsing.named_columns import Column, RawTable
 from riskfixk.files.raw.formats import read_grid
-from riskfixk.files.raw.grid import Grid, Row, spread
+from riskfixk.files.raw.grid import Grid, Row, cell_in, spread
 from riskfixk.files.raw.source import Content
 
 _MOST_HEADER_ROWS = 12
@@ -65,7 +65,7 @@ def locate(grid: Grid, options: ReadOptions) -> RowLayout:
         if header is None and len(found) > 1 and _is_numeric_header(rows, *found[:2]):
             del found[0]
     else:
-        found = [i for i in range(top, len(rows)) if is_date(_at(rows[i], anchor))]
+        found = [i for i in range(top, len(rows)) if is_date(cell_in(rows[i], anchor))]
     if not found:
         raise RiskfixkError(
             "There are no rows of numbers or dates. "
@@ -96,10 +96,6 @@ def locate(grid: Grid, options: ReadOptions) -> RowLayout:
     return RowLayout(header, body or run, [i for i in found if not first <= i <= last])
 
 
-def _at(row: Row, position: int) -> Cell:
-    return row[position] if position < len(row) else ""
-
-
 def _given_header(grid: Grid, options: ReadOptions) -> list[int] | None:
     if grid.header_rows:
         return list(range(grid.header_rows))
@@ -120,7 +116,9 @@ def _date_position(rows: Sequence[Row]) -> int | None:
         return None
     numeric = [row for row in sample if any(map(is_number, row))]
     # Amounts of eight digits now and then look like dates, but never all of them.
-    amounts = sum(is_number(_at(row, position)) and not is_date(row[position]) for row in numeric)
+    amounts = sum(
+        is_number(cell_in(row, position)) and not is_date(row[position]) for row in numeric
+    )
     return position if dates[position] > max(len(numeric) / 3, 2 * amounts) else None
 
 
@@ -151,7 +149,7 @@ def _runs(rows: Sequence[Row], found: list[int], width: int) -> list[list[int]]:
 
 
 def _is_heading(row: Row, width: int) -> bool:
-    names = sum(map(is_word, row)) + (_at(row, 0) == "")
+    names = sum(map(is_word, row)) + (cell_in(row, 0) == "")
     return names >= max(2, width / 2) and not any(map(is_number, row))
 
 
@@ -176,7 +174,7 @@ def _is_mistyped(cell: Cell) -> bool:
 
 def _is_annotated(above: Row, row: Row) -> bool:
     """Recognize "about 12.5" as the first value under a header, not as a header under a title."""
-    header, text = as_text(_at(above, 0)), as_text(_at(row, 0))
+    header, text = as_text(cell_in(above, 0)), as_text(cell_in(row, 0))
     return header.isidentifier() and any(map(is_number, text.split()))
 
 
@@ -190,11 +188,11 @@ def _is_damaged_data(row: Row, model: Row, anchor: int | None) -> bool:
     if not filled(row) or _is_total(row, model) or any(map(is_prose, row[:1])):
         return False
     if anchor is not None:
-        key = _at(row, anchor)
+        key = cell_in(row, anchor)
         has_values = any(is_number(cell) for j, cell in enumerate(row) if j != anchor)
         mistyped = _is_mistyped(key) or (has_values and as_text(key)[:1].isdigit())
         return mistyped or (has_values and is_missing(key))
-    values = [_at(row, j) for j, cell in enumerate(model) if is_number(cell)]
+    values = [cell_in(row, j) for j, cell in enumerate(model) if is_number(cell)]
     return all(is_missing(cell) or _is_mistyped(cell) for cell in values)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from riskfixk._messages import Message, option
 from riskfixk._text import listed, quoted
 from riskfixk._types import Floats, Ints
-from riskfixk._vocabulary import Meaning, meaning_of, tidy_name
+from riskfixk._vocabulary import Meaning, folded_name, meaning_of
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.options import ReadOptions, Remarks
 from riskfixk.files.parsing.cell_types import Cell, as_text, is_missing, is_number, numeral
@@ -136,7 +136,7 @@ class RawTable:
     def matching(self, wanted: str | int) -> list[Column]:
         """Return the columns with this label, in any letter case, or the one at this position."""
         if isinstance(wanted, str):
-            for fold in (str.strip, _folded):
+            for fold in (str.strip, folded_name):
                 found = [c for c in self.columns if fold(wanted) in map(fold, c.labels) and wanted]
                 if found:
                     return found
@@ -179,7 +179,3 @@ def several_headed(header: str | int, columns: Sequence[Column], name: str) -> R
     """Return the error that asks for a position, where a header does not tell columns apart."""
     fix = set_to(name, f"a position: {listed(column.position for column in columns)}")
     return RiskfixkError(f"Several columns are headed {quoted(header)}. " + fix)
-
-
-def _folded(text: str) -> str:
-    return tidy_name(text).casefold()

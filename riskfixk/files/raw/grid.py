@@ -104,3 +104,8 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     columns = [[as_cell(value) for value in column.tolist()] for _, column in frame.items()]
     rows: list[Row] = [*header, *zip(*columns, strict=True)]
     return Grid(rows, range(1 - levels, len(frame) + 1), header_rows=levels)
+
+
+def cell_in(row: Row, position: int) -> Cell:
+    """Return a cell, which is empty beyond the end of a short row."""
+    return row[position] if position < len(row) else ""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from riskfixk._messages import mend, option
 from riskfixk._text import counted, listed, quoted
 from riskfixk._types import Bools, Floats, Ints
-from riskfixk._vocabulary import NO_FIELD, SYMBOL, Meaning, tidy_name
+from riskfixk._vocabulary import NO_FIELD, SYMBOL, Meaning, folded_name, tidy_name
 from riskfixk.errors import RiskfixkError
 from riskfixk.files.columns.behaviour import Sample
 from riskfixk.files.columns.choose import best_columns, note_unread, value_columns
@@ -251,7 +251,7 @@ def _wide_columns(
             if len({column.name for column in found}) > 1 and len({c.meaning for c in found}) > 1:
                 found = best_columns(sample, found, kind, one_asset=True)
         is_asset = len(found) == 1 and isinstance(item, str) and not item.isdecimal()
-        if is_asset and tidy_name(str(item)).casefold() != found[0].name.casefold():
+        if is_asset and folded_name(str(item)) != found[0].name.casefold():
             named[found[0]] = str(item)
         else:
             named.update(zip(found, asset_names(table, found), strict=True))
